@@ -22,6 +22,10 @@ _CONTAINERS = (
     "mp3,mpc,mpc8,mpeg,mpegts,mxf,nut,ogg,rm,tak,truehd,tta,w64,wav,wv"
 )
 _CLOSED_WORLD = {"format_whitelist": _CONTAINERS, "protocol_whitelist": "none"}
+# Tags in Latin-1 stop PyAV 18 unless it is told otherwise. PyAV 19 takes them, and not the keyword.
+_LENIENT_TAGS: dict[str, Any] = (
+    {"metadata_errors": "replace"} if av.__version__.startswith("18.") else {}
+)
 _LOSSLESS_CONTAINERS = ("flac", "wv", "tta", "ape")
 _BARE_STREAMS = ("ac3", "eac3", "mp3")
 _PADDING_SECONDS = 0.15  # What a container's duration may count beyond the audio.
@@ -80,7 +84,7 @@ class CodedDecoder:
         if first is None:
             raise PeaqxError(f"{name} is empty or damaged: it holds no audio that can be decoded.")
         seconds = self._stated_seconds()
-        kind = f"{self._kind} {self._stream.codec.canonical_name}"
+        kind = f"{self._kind} {self._stream.codec_context.codec.canonical_name}"
         problems = (truncated(name),) if self._broken_off else ()
         frames = round(seconds * first.sample_rate)
         channels = first.layout.nb_channels
@@ -98,6 +102,8 @@ class CodedDecoder:
 
     def _is_whole(self, packet: Any) -> bool:
         """A bare stream at a constant bitrate shows a cut only by a short last packet."""
+        if self._kind == "aac":  # Bits 30 to 42 of an ADTS header count the packet's bytes.
+            return bool(packet.size >= int.from_bytes(bytes(packet)[3:6]) >> 5 & 0x1FFF)
         if self._kind not in _BARE_STREAMS:
             return self._to_the_end or not packet.is_corrupt
         sizes = self._packet_sizes
@@ -153,7 +159,7 @@ def _open(file: Bytes, to_the_end: bool) -> Any:
     options = _CLOSED_WORLD | ({"ignore_length": "1"} if to_the_end else {})
     file.seek(0)
     try:
-        return av.open(file, "r", container_options=options, metadata_errors="replace")
+        return av.open(file, "r", container_options=options, **_LENIENT_TAGS)
     except av.FFmpegError:
         file.check()
     if file.at(4, 4) == b"ftyp":

@@ -111,7 +111,7 @@ class Encoder:
         with av.open(name, "w", self.container, container_options=repeatable) as output:
             layout = _LAYOUTS[source.header.channels]
             stream: Any = output.add_stream(self.codec, rate, dict(self.options), layout=layout)
-            stream.bit_rate = round(bitrate * 1000)
+            stream.codec_context.bit_rate = round(bitrate * 1000)
             for frame in _frames(source, rate):
                 for packet in stream.encode(frame):
                     bits += 8 * packet.size

@@ -151,6 +151,13 @@ def test_damage_within_a_coded_file_is_reported(coded, tmp_path):
     assert "is damaged" in read(tmp_path / "a")[1][0]
 
 
+def test_tags_need_not_be_utf_8(tmp_path):
+    path = encode(tmp_path / "a", FLOATS, "wav", "libmp3lame")
+    whole = read(path)[0]
+    path.write_bytes(path.read_bytes().replace(b"Lavf", "Caf\xe9".encode("latin-1"), 1))
+    np.testing.assert_array_equal(read(path)[0], whole)
+
+
 def test_mp4_without_its_index_is_called_truncated(tmp_path):
     with pytest.raises(PeaqxError, match="truncated"):
         read(cut(encode(tmp_path / "a", FLOATS, "mp4", "aac"), tmp_path / "b"))
