@@ -29,6 +29,7 @@ _LENIENT_TAGS: dict[str, Any] = (
 _LOSSLESS_CONTAINERS = ("flac", "wv", "tta", "ape")
 _BARE_STREAMS = ("ac3", "eac3", "mp3")
 _PADDING_SECONDS = 0.15  # What a container's duration may count beyond the audio.
+_ADTS_HEADER_BYTES = 7
 _OGG_PAGE_BYTES = 65_307
 
 
@@ -103,7 +104,9 @@ class CodedDecoder:
     def _is_whole(self, packet: Any) -> bool:
         """A bare stream at a constant bitrate shows a cut only by a short last packet."""
         if self._kind == "aac":  # Bits 30 to 42 of an ADTS header count the packet's bytes.
-            return bool(packet.size >= int.from_bytes(bytes(packet)[3:6]) >> 5 & 0x1FFF)
+            stated = int.from_bytes(bytes(packet)[3:6]) >> 5 & 0x1FFF
+            left = self._file.size - (packet.pos or 0) - stated
+            return bool(packet.size >= stated and not 0 < left <= _ADTS_HEADER_BYTES)
         if self._kind not in _BARE_STREAMS:
             return self._to_the_end or not packet.is_corrupt
         sizes = self._packet_sizes

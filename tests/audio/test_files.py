@@ -126,6 +126,13 @@ def test_truncated_coded_files_say_so(coded, name, tmp_path):
     assert len(PCM) / 4 < len(samples) < len(PCM) * 0.7
 
 
+@pytest.mark.parametrize("kept", [1, 6, 7, 8, 100])
+def test_adts_is_called_truncated_wherever_its_last_packet_is_cut(coded, tmp_path, kept):
+    content = coded["adts"].read_bytes()
+    (tmp_path / "part").write_bytes(content + content[:kept])
+    assert "part is truncated" in str(*read(tmp_path / "part")[1])
+
+
 @pytest.mark.parametrize("kind", ["WAV", "RF64", "AIFF", "FLAC"])
 def test_truncated_lossless_files_keep_their_samples_and_show_in_the_header(tmp_path, kind):
     path = cut(write(tmp_path / "whole", kind=kind), tmp_path / "part")
