@@ -1,10 +1,12 @@
 """`peaqx check`: what a catalog holds, and what is wrong with it, before any scoring."""
 
-from typing import Annotated
+from collections.abc import Mapping
+from typing import Annotated, Any
 
 import typer
 
 from peaqx.cli.terminal import print_table, print_text
+from peaqx.errors import PeaqxError
 
 
 def check(
@@ -25,6 +27,7 @@ def check(
     from peaqx.stages.from_audio import SHORT_S
 
     listing = read_listing(catalog, root, None)
+    _check_settings(listing.attrs, catalog)
     survey = Survey(listing, open_files(listing, None), SHORT_S)
     for title, fact in survey.facts().items():
         print_text(f"{title:<10} {fact}", " " * 11)
@@ -39,3 +42,15 @@ def check(
         print_text(f"- {problem}", "  ")
     if problems:
         raise typer.Exit(1)
+
+
+def _check_settings(attrs: Mapping[str, Any], catalog: str) -> None:
+    """Plan with the catalog's level, channels and options as `score` will, to refuse the same."""
+    from peaqx.audio.location import name_of
+    from peaqx.stages.planner import make_plan
+    from peaqx.stages.request import make_request
+
+    try:
+        make_plan(make_request(attrs))
+    except PeaqxError as error:
+        raise PeaqxError(f"{name_of(catalog)}: {error}") from None

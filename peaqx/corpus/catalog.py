@@ -89,9 +89,9 @@ def _relabelled(found: Listing, catalog: Catalog) -> Listing:
 
 def _attrs(catalog: Catalog) -> dict[str, Any]:
     attrs = {
-        "description": str(catalog.description).strip(),
+        "description": str(catalog.description).strip() or None,
         "level": catalog.level,
         "channels": catalog.channels,
-        "options": catalog.options and json.dumps(catalog.options, sort_keys=True),
+        "options": json.dumps(catalog.options, sort_keys=True) if catalog.options else None,
     }
-    return {name: value for name, value in attrs.items() if value}
+    return {name: value for name, value in attrs.items() if value is not None}

@@ -70,12 +70,9 @@ Text = Annotated[
 Texts = Annotated[list[Text], BeforeValidator(_as_list), Field(max_length=1000)]
 PatternText = Annotated[Text, AfterValidator(_checked_pattern)]
 Patterns = Annotated[list[PatternText], BeforeValidator(_as_list), Field(max_length=100)]
-Level = Annotated[float, BeforeValidator(_as_number), Field(gt=0, le=140)]
-Channels = Annotated[
-    list[Annotated[int, Field(ge=0, lt=64)]],
-    BeforeValidator(_as_channels),
-    Field(min_length=1, max_length=2),
-]
+# Only their types are checked here. Which values can be scored is for `make_request` to say.
+Level = Annotated[float, BeforeValidator(_as_number)]
+Channels = Annotated[list[int], BeforeValidator(_as_channels), Field(max_length=100)]
 
 
 class _Section(BaseModel):
@@ -168,8 +165,6 @@ class Catalog(_Section):
             raise ValueError(
                 "'columns' names those of a 'manifest'; did you mean 'grades.columns'?"
             )
-        if self.channels and len(set(self.channels)) < len(self.channels):
-            raise ValueError("'channels' has one channel twice")
         for test in self.test:
             if unknown := Pattern(self.reference or "").fields - Pattern(test).fields:
                 raise ValueError(f"'reference' has {{{min(unknown)}}}, which 'test' must have too")

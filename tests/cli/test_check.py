@@ -1,3 +1,5 @@
+import pytest
+
 from tests.corpus.trees import count_openings, ragged, text, write
 
 
@@ -60,6 +62,34 @@ def test_a_faulty_catalog_cannot_start(cli, tmp_path):
     result = cli("check", text(tmp_path, "c.yaml", "manifest: m.csv\nlevl: 80"))
     assert (result.code, result.out) == (2, "")
     assert "unknown key 'levl'; did you mean 'level'?" in result.err
+
+
+@pytest.mark.parametrize(
+    ("setting", "cause"),
+    [
+        ("level: 135", "The level is 135"),
+        ("level: NA", "The level is nan"),
+        ("channels: []", "The channels are []"),
+        ("channels: [0, 0]", "The channels are [0, 0]"),
+        ("channels: [0, 1, 2]", "The channels are [0, 1, 2]"),
+        ("options: {dux: {bands: 80}}", "no model 'dux'"),
+        ("options: {dix: {bends: 80}}", "bends"),
+        ("options: {taal: {bands: 0}}", "taal.bands"),
+    ],
+)
+def test_settings_are_refused_as_score_refuses_them(cli, tmp_path, setting, cause):
+    ragged(tmp_path)
+    catalog = text(tmp_path, "c.yaml", f"manifest: manifest.csv\n{setting}")
+    for result in (cli("check", catalog), cli("score", catalog, "-o", tmp_path / "s.zarr")):
+        assert result.code == 2
+        assert cause in words(result.err)
+
+
+def test_the_lowest_level_that_can_be_scored_passes(cli, tmp_path):
+    ragged(tmp_path, scale=16)
+    result = cli("check", text(tmp_path, "c.yaml", "manifest: manifest.csv\nlevel: 0"))
+    assert result.code == 0
+    assert "Settings level 0.0" in words(result.out)
 
 
 def test_labels_cannot_steer_the_terminal(cli, tmp_path):
