@@ -5,6 +5,7 @@ from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from xarray.core.indexing import IndexSelResult
 from xarray.indexes import CoordinateTransform, CoordinateTransformIndex, PandasIndex
@@ -16,35 +17,38 @@ _ROUNDING = 1e-3  # Of a sample: what a time in seconds may miss it by and still
 
 def time_coordinate(length: int) -> xr.Coordinates:
     """The times of `length` samples, from 0."""
-    coordinates = xr.Coordinates.from_xindex(SampleClock(range(length), "time", "time"))
+    coordinates = xr.Coordinates.from_xindex(SampleClock(pd.RangeIndex(length), "time", "time"))
     coordinates["time"].attrs.update(units="s", long_name="time")
     return coordinates
 
 
 class _Seconds(CoordinateTransform):
-    def __init__(self, samples: range, name: Hashable, dim: str) -> None:
+    def __init__(self, samples: pd.Index, name: Hashable, dim: str) -> None:
         super().__init__([name], {dim: len(samples)}, dtype=np.dtype(np.float64))
         self.samples = samples
 
     def forward(self, dim_positions: dict[str, Any]) -> dict[Hashable, Any]:
-        positions = dim_positions[self.dims[0]]
-        return {self.coord_names[0]: (self.samples.start + positions * self.samples.step) / RATE}
+        positions, samples = dim_positions[self.dims[0]], self.samples
+        if isinstance(samples, pd.RangeIndex):
+            return {self.coord_names[0]: (samples.start + positions * samples.step) / RATE}
+        return {self.coord_names[0]: samples.to_numpy()[positions] / RATE}
 
 
 class SampleClock(CoordinateTransformIndex):
-    """An index over a range of sample numbers that selects and aligns as a pandas index would.
+    """An index over sample numbers that selects and aligns as a pandas index of seconds would.
 
     xarray's own RangeIndex takes no slice without `method="nearest"`, and cannot be joined to one
-    of another length, as `xr.concat` of two corpora needs.
+    of another length, as `xr.concat` of two corpora needs. xarray aligns only indexes of one type,
+    so every selection is a SampleClock too. Only one that is no slice lists its samples.
     """
 
     transform: _Seconds
 
-    def __init__(self, samples: range, name: Hashable, dim: str) -> None:
+    def __init__(self, samples: pd.Index, name: Hashable, dim: str) -> None:
         super().__init__(_Seconds(samples, name, dim))
 
     @property
-    def samples(self) -> range:
+    def samples(self) -> pd.Index:
         return self.transform.samples
 
     @property
@@ -57,7 +61,10 @@ class SampleClock(CoordinateTransformIndex):
 
     @classmethod
     def concat(cls, indexes: Any, dim: Hashable, positions: Any = None) -> Any:
-        return PandasIndex.concat([index._listed() for index in indexes], dim, positions)
+        samples = indexes[0].samples.append([index.samples for index in indexes[1:]])
+        if positions is not None:
+            samples = samples[np.argsort(np.concatenate(positions))]
+        return indexes[0]._over(samples)
 
     def isel(self, indexers: Mapping[Any, Any]) -> xr.Index | None:
         key = indexers[self.dim]
@@ -68,9 +75,11 @@ class SampleClock(CoordinateTransformIndex):
         positions = np.asarray(key)
         if positions.dtype == bool:
             positions = np.flatnonzero(positions)
-        return self._listed(positions % max(1, len(self.samples)))
+        return self._over(self.samples.take(positions))
 
     def sel(self, labels: dict[Any, Any], method: Any = None, tolerance: Any = None) -> Any:
+        if not isinstance(self.samples, pd.RangeIndex):
+            return self._listed().sel(labels, method, tolerance)
         (label,) = labels.values()
         if isinstance(label, slice):
             return IndexSelResult({self.dim: self._between(label)})
@@ -82,21 +91,17 @@ class SampleClock(CoordinateTransformIndex):
         return IndexSelResult({self.dim: positions if positions.ndim else int(positions)})
 
     def equals(self, other: xr.Index, *, exclude: Any = None) -> bool:
-        return isinstance(other, SampleClock) and self.samples == other.samples
+        return isinstance(other, SampleClock) and bool(self.samples.equals(other.samples))
 
     def join(self, other: Any, how: str = "inner") -> Any:
         mine, theirs = self.samples, other.samples
-        first, last = sorted((mine.start, theirs.start)), sorted((mine.stop, theirs.stop))
-        if mine.step != 1 or theirs.step != 1 or (how == "outer" and last[0] < first[1]):
-            raise ValueError("These times cannot be aligned: give both the same time slice.")
-        return self._over(range(first[0], last[1]) if how == "outer" else range(first[1], last[0]))
+        if not mine.is_monotonic_increasing:  # As a range, it would lose its order.
+            mine = pd.Index(mine.to_numpy())
+        return self._over(mine.union(theirs) if how == "outer" else mine.intersection(theirs))
 
     def reindex_like(self, other: Any, method: Any = None, tolerance: Any = None) -> Any:
-        wanted = other.samples
-        offsets = np.arange(wanted.start, wanted.stop, wanted.step) - self.samples.start
-        positions, rest = np.divmod(offsets, self.samples.step)
-        held = (rest == 0) & (positions >= 0) & (positions < len(self.samples))
-        return {self.dim: np.where(held, positions, -1)}
+        reach = None if tolerance is None else tolerance * RATE
+        return {self.dim: self.samples.get_indexer(other.samples, method, tolerance=reach)}
 
     def rename(self, name_dict: Mapping[Any, Hashable], dims_dict: Mapping[Any, Any]) -> Any:
         (name,) = self.transform.coord_names
@@ -105,21 +110,20 @@ class SampleClock(CoordinateTransformIndex):
         )
 
     def roll(self, shifts: Mapping[Any, int]) -> Any:
-        return self._listed().roll(shifts)
+        return self._over(pd.Index(np.roll(self.samples, shifts[self.dim])))
 
     def to_pandas_index(self) -> Any:
         return self._listed().index
 
     def _repr_inline_(self, max_width: int) -> str:
-        return f"SampleClock ({self.samples})"
+        return f"SampleClock ({len(self.samples)} samples)"
 
-    def _over(self, samples: range) -> "SampleClock":
+    def _over(self, samples: pd.Index) -> "SampleClock":
         return SampleClock(samples, self.transform.coord_names[0], self.dim)
 
-    def _listed(self, positions: Array | None = None) -> PandasIndex:
-        positions = np.arange(len(self.samples)) if positions is None else positions
-        ((name, seconds),) = self.transform.forward({self.dim: positions}).items()
-        return PandasIndex(seconds, self.dim).rename({self.dim: name}, {})
+    def _listed(self) -> PandasIndex:
+        seconds = PandasIndex(np.asarray(self.samples) / RATE, self.dim)
+        return seconds.rename({self.dim: self.transform.coord_names[0]}, {})
 
     def _position(self, seconds: Any) -> Any:
         return (seconds * RATE - self.samples.start) / self.samples.step
