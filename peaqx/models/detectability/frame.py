@@ -1,5 +1,6 @@
 """What a model of one short frame is given, and what it offers."""
 
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 
@@ -7,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from peaqx.errors import PeaqxError
-from peaqx.models.checks import check_number
+from peaqx.models.checks import check_integer_scale, check_number
 from peaqx.models.detectability import ear
 from peaqx.units import LEVEL_DB, Array
 
@@ -19,6 +20,7 @@ LOUD_DB = 70.0
 STEP = 10 ** (1 / 20) - 1
 """The in-phase error, as a share of a tone, that raises it by the just noticeable 1 dB (III-D)."""
 
+_LOUDEST_SAMPLE = 32.0  # As for audio that is scored. A lower level leaves that much more room.
 _WINDOW_POWERS = {"hann": 2, "sqrt-hann": 1, "rectangular": 0}
 
 
@@ -122,7 +124,7 @@ class FrameModel(ABC):
         return np.reshape(values, shape)
 
     def _frames(self, values: ArrayLike, name: str) -> Array:
-        frames = as_samples(values, name)
+        frames = as_samples(values, name, self.level)
         if frames.shape[-1:] != (self.size,):
             raise PeaqxError(
                 f"The {name} has shape {frames.shape}, but this model is for frames of "
@@ -151,15 +153,26 @@ def calibrate(envelope: Array) -> tuple[float, float]:
     return float(noise), float(noise / quiet)
 
 
-def as_samples(values: ArrayLike, name: str) -> Array:
-    """Finite float64 samples with full scale 1; integers are scaled by their dtype."""
+def as_samples(values: ArrayLike, name: str, level: float) -> Array:
+    """Finite float64 samples with full scale 1; integers are scaled by their dtype.
+
+    Only an error may be of any size, since `threshold` scales it.
+    """
     samples = np.asarray(values)
-    if samples.dtype.kind == "i":
-        return samples / -float(np.iinfo(samples.dtype).min)
+    if samples.dtype.kind in "iu":
+        for problem in check_integer_scale(samples, f"The {name}"):
+            warnings.warn(problem, stacklevel=2)
+        return samples / 2.0 ** (8 * samples.dtype.itemsize - 1) - (samples.dtype.kind == "u")
     if samples.dtype.kind != "f":
-        raise PeaqxError(f"The {name} is {samples.dtype}. Give floats or signed integers.")
-    if not np.isfinite(samples).all():
+        raise PeaqxError(f"The {name} is {samples.dtype}. Give floats or integers.")
+    peak = float(np.abs(samples).max(initial=0))
+    if not np.isfinite(peak):
         raise PeaqxError(f"The {name} holds NaN or infinity. Replace them or cut them off.")
+    if name != "error" and peak > _LOUDEST_SAMPLE * 10 ** (max(0, LEVEL_DB - level) / 20):
+        raise PeaqxError(
+            f"The {name} has float samples up to {peak:.0f}, which looks like an integer scale. "
+            "Full scale is ±1: divide 16-bit values by 32768, or lower the model's level to suit."
+        )
     return samples.astype(float, copy=False)
 
 

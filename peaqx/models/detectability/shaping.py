@@ -41,9 +41,8 @@ def shape_noise(
         >>> print(f"{10 * np.log10(np.sum(tone**2) / np.sum(noise**2)):.0f} dB")
         20 dB
     """
-    samples = as_samples(signal, "signal")
     check_number("snr", snr, -200, 200)
-    _check(samples, model)
+    samples = _checked_samples(signal, model)
     inside = (band[0] <= model.frequencies) & (model.frequencies <= band[1])
     if not inside.any():
         raise PeaqxError(f"No frequency of the model lies in the band {band} Hz. Widen it.")
@@ -56,11 +55,13 @@ def shape_noise(
     return noise * 10 ** ((snr_at_threshold - snr) / 20)
 
 
-def _check(samples: Array, model: Taal | Par) -> None:
+def _checked_samples(signal: ArrayLike, model: Taal | Par) -> Array:
     if not isinstance(model, Taal | Par) or model.size % 2:
         raise PeaqxError("Noise shaping needs a Taal or Par model with an even frame size.")
+    samples = as_samples(signal, "signal", model.level)
     if samples.ndim != 1:
         raise PeaqxError(f"The signal has shape {samples.shape}. Shape one channel at a time.")
+    return samples
 
 
 def _frames(samples: Array, size: int) -> Array:

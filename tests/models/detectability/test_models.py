@@ -157,6 +157,23 @@ def test_frames_broadcast(kind):
 def test_integers_are_scaled_by_their_dtype():
     model, frames = Par(SIZE, rate=RATE), (100 * NOISE[:2]).astype(np.int16)
     assert model.distortion(*frames) == model.distortion(*frames / 32768)
+    assert model.distortion(*frames.astype(np.int64) << 48) == model.distortion(*frames)
+    unsigned = (frames.astype(int) + 32768).astype(np.uint16)
+    assert model.distortion(*unsigned) == model.distortion(*frames)
+
+
+def test_samples_on_a_wrong_scale_are_treated_as_score_pair_treats_them():
+    model, frames = Par(SIZE, rate=RATE), (100 * NOISE[:2]).astype(np.int16)
+    with pytest.raises(PeaqxError, match="masker is int64 with values far below"):
+        model.curve(frames[0].tolist())
+    with pytest.raises(PeaqxError, match="error is int64"):
+        model.fix(frames[0]).threshold(frames[1].astype(np.int64))
+    with pytest.warns(UserWarning, match="stays within 2"):
+        model.curve(frames[0].astype(np.int32))
+    with pytest.raises(PeaqxError, match="integer scale"):
+        model.distortion(*frames.astype(float))
+    suited = Par(SIZE, rate=RATE, level=92 - 20 * np.log10(32768))
+    assert suited.distortion(*frames.astype(float)) == pytest.approx(model.distortion(*frames))
 
 
 @pytest.mark.parametrize(
