@@ -104,8 +104,10 @@ def pattern(values: xr.DataArray, *, ax: Axes | None = None, **look: Any) -> Axe
     """Plot one pair's pattern over time and Bark, or its per-frame values over time.
 
     `values` is (frame, band) or (frame,), with or without channels, of which the greater value is
-    shown. Excitations and other powers are shown in dB. Further keywords, such as `cmap` and
-    `vmax`, go to matplotlib's `pcolormesh` or `plot`. Only this pair is read or computed.
+    shown. Excitations, and all else whose attribute `units` is "power", are shown in dB. Arithmetic
+    keeps that attribute, so after a logarithm of your own add `.assign_attrs(units="dB")`. Further
+    keywords, such as `cmap` and `vmax`, go to matplotlib's `pcolormesh` or `plot`. Only this pair
+    is read or computed.
 
     Example:
         >>> peaqx.plot.pattern(scores.basic_nmr.sel(item="harp", codec="opus", bitrate=32))

@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 
 import peaqx
 from peaqx import PeaqxError, plot
+from peaqx.analysis.plot_pattern import prepared
 from tests.analysis.panels import on_grid
 from tests.analysis.scored import HOSTILE, hostile, scored, with_nmr
 
@@ -94,7 +95,7 @@ def test_pattern_reads_one_pair_and_leaves_out_padding(ax):
 def test_a_long_pattern_keeps_its_peaks_and_powers_are_in_decibels(ax):
     power = with_nmr(scored(), frames=9000)[0].basic_nmr[0, 0, 0].compute() * 0 + 10
     power[0, 4321, 2] = 1e6
-    plot.pattern(power.drop_attrs().rename("basic_excitation_test"), ax=ax)
+    plot.pattern(power.assign_attrs(units="power"), ax=ax)
     drawn = ax.collections[0].get_array()
     assert (drawn.shape[1], drawn.min(), drawn.max()) == pytest.approx((1500, 10, 60))
 
@@ -119,3 +120,31 @@ def test_a_long_name_is_wrapped_to_fit_beside_its_axes(ax, bands):
     label = ax.figure.axes[-1].yaxis.label
     assert label.get_text().replace("\n", " ").startswith(name)
     assert label.get_window_extent().height < ax.get_window_extent().height
+
+
+def drawn(pattern):
+    ax = plot.pattern(pattern, ax=Figure().subplots())
+    return ax.collections[0].get_array().T, ax.figure.axes[-1].get_ylabel()
+
+
+def test_every_power_is_in_decibels_however_faint_and_whatever_its_name():
+    noise = np.random.default_rng(0).normal(0, 1e-4, 12_000)
+    models, keep = ["basic", "advanced", "dix"], ["excitation", "adapted", "modulation"]
+    scores = peaqx.score_pair(noise, 0.9 * noise, 48_000, models=models, keep=keep)
+    for name, pattern in scores.data_vars.items():
+        if pattern.ndim == 3:
+            is_power = "modulation" not in name and "loudness" not in name
+            for units in (pattern.units, "1"):  # As format version 1 has them.
+                shown = prepared(pattern.rename("x").assign_attrs(units=units))
+                assert (shown.units == "dB") == is_power, name
+    values, label = drawn(scores.basic_excitation_test)
+    np.testing.assert_allclose(values, 10 * np.log10(scores.basic_excitation_test[0]), atol=1e-4)
+    assert label.endswith("(dB)")
+
+
+def test_neither_a_name_nor_large_values_make_a_power():
+    values = with_nmr(scored())[0].basic_nmr[0, 0, 0].compute() ** 4
+    assert drawn(values.rename("my_noise").assign_attrs(units="1"))[0].max() == 160_000
+    assert drawn(values.assign_attrs(units="dB"))[0].max() == 160_000
+    with pytest.warns(UserWarning, match="negative values"):
+        assert drawn(-values.assign_attrs(units="power"))[0].min() == -160_000

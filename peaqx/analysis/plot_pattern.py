@@ -1,7 +1,8 @@
 """One pair's pattern over time and Bark, or its per-frame values over time."""
 
-import re
 import textwrap
+import warnings
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from peaqx.analysis.output import visible
 from peaqx.errors import PeaqxError
 
 NMR_RANGE_DB = (-10, 30)
+_NMR = ("BS.1387-1, 4.5", "dB")
 _NMR_COLOURS = LinearSegmentedColormap.from_list(
     "nmr",  # Grey while the noise is masked; colour starts at 0 dB.
     [
@@ -25,7 +27,13 @@ _NMR_COLOURS = LinearSegmentedColormap.from_list(
         (1, "#3d0a2e"),
     ],
 )
-_POWER = re.compile(r"_(excitation|unsmeared|levelled|adapted)_(reference|test)$|_noise$")
+POWER = "power"
+"""The `units` of a pattern that is drawn in dB."""
+_POWER_CLAUSES = {
+    *(f"BS.1387-1, {n}" for n in ("2.1.7", "2.1.8", "2.2.10", "2.2.11", "3.1.1", "3.1.2", "3.4")),
+    *(f"Thiede 1999, {n}" for n in ("4.3.5", "4.3.7", "4.4.3 a", "4.4.3 b")),
+}
+"""Stores of format version 1 give powers the units "1". Their `source` says what they are."""
 _LABEL_LETTERS = 32  # What fits beside a panel three inches high
 _MOST_FRAMES = 1500
 _TICKS_KHZ = np.array([0.1, 0.5, 1, 2, 4, 8, 16])
@@ -41,15 +49,23 @@ def prepared(pattern: xr.DataArray) -> xr.DataArray:
     if not filled.size:
         raise PeaqxError(f"{pattern.name} has no value for this pair. See its status and message.")
     pattern = pattern[filled[0] : filled[-1] + 1]
-    if _POWER.search(str(pattern.name)) and _is_linear(pattern):
-        decibels = 10 * np.log10(np.maximum(pattern.values, 1e-12))
-        return pattern.copy(data=decibels).assign_attrs(units="dB")
-    return pattern
+    return _in_decibels(pattern) if _is_power(pattern.attrs) else pattern
 
 
-def _is_linear(power: xr.DataArray) -> bool:
-    """Arithmetic keeps a name and its units, so the user may have taken the logarithm already."""
-    return power.attrs.get("units", "1") == "1" and bool(power.min() >= 0 and power.max() > 200)
+def _is_power(attrs: Mapping[Any, Any]) -> bool:
+    units = attrs.get("units")
+    return units == POWER or (units == "1" and attrs.get("source") in _POWER_CLAUSES)
+
+
+def _in_decibels(power: xr.DataArray) -> xr.DataArray:
+    if (power < 0).any():
+        warnings.warn(
+            f"{power.name or 'The pattern'} is declared as a power but has negative values, so it "
+            'is drawn as it is. Give its units, as in .assign_attrs(units="dB").',
+            stacklevel=4,
+        )
+        return power.assign_attrs(units="1")
+    return power.copy(data=10 * np.log10(np.maximum(power.values, 1e-12))).assign_attrs(units="dB")
 
 
 def _axes_of(pattern: Any) -> tuple[str, str | None]:
@@ -103,7 +119,7 @@ def kilohertz_axis(ax: Axes, hz: Any, bark: Any) -> None:
 
 
 def _usual_look(pattern: xr.DataArray) -> dict[str, Any]:
-    if str(pattern.name).endswith("_nmr"):
+    if (pattern.attrs.get("source"), pattern.attrs.get("units")) == _NMR:
         return {"cmap": _NMR_COLOURS, "vmin": NMR_RANGE_DB[0], "vmax": NMR_RANGE_DB[1]}
     return {"cmap": "viridis"}
 
