@@ -56,7 +56,11 @@ class Command:
     @property
     def suffix(self) -> str:
         """What follows `{output}`, for programs that choose a format by the file's name."""
-        return next(found[2] or "" for found in self._fields() if found[1] == "output")
+        return next((found[2] or "" for found in self._mentions("output")), "")
+
+    @property
+    def takes_bitrate(self) -> bool:
+        return any(found[3] in ("bitrate", "bps") for found in self._fields())
 
     def fingerprint(self) -> str:
         """Covers the program and each file that an argument names, such as a script."""
@@ -79,12 +83,29 @@ class Command:
     def _fields(self) -> list[re.Match[str]]:
         return [found for word in self.words for found in _FIELD.finditer(word)]
 
+    def _mentions(self, field: str) -> list[re.Match[str]]:
+        """Of the file itself, not of another that is named after it, as `{output}-notes.log` is."""
+        named = (found for found in self._fields() if found[1] == field)
+        return [found for found in named if not re.match(r"[\w-]", found.string[found.end() :])]
+
+    def _suffixes(self, field: str) -> list[str]:
+        return sorted({(found[2] or "").lower() for found in self._mentions(field)})
+
     def _fault(self) -> str:
         names = {found[1] or found[3] for found in self._fields()}
         if unknown := sorted(names - set(_FIELDS)):
             return f"has {{{unknown[0]}}}. The fields are {{{'}, {'.join(_FIELDS)}}}."
         if not {"input", "output"} <= names:
             return "needs {input} and {output}, for the files that it reads and writes."
+        for field in ("input", "output"):
+            if len(suffixes := self._suffixes(field)) > 1:
+                both = " and ".join(f"{{{field}}}{suffix}" for suffix in suffixes)
+                return (
+                    f"has {both}, which would be one file. Spell them alike, or name a second "
+                    f"file as in {{{field}}}-notes.log."
+                )
+        if self.role == "encoder" and set(self._suffixes("input")) - {"", ".wav"}:
+            return "gives {input} a suffix, but the reference comes as WAV. Convert it in a script."
         if shell := [word for word in self.words if word in _SHELL_WORDS]:
             return f"has {shell[0]}, but no shell runs it. Put pipes and redirections in a script."
         return ""

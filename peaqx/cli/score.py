@@ -1,13 +1,12 @@
 """peaqx score: score a corpus, or stored patterns, into a store."""
 
-import warnings
 from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from peaqx.cli import options
-from peaqx.cli.terminal import print_aside
+from peaqx.cli.notices import plain_warnings
 from peaqx.errors import PeaqxError
 
 if TYPE_CHECKING:
@@ -49,13 +48,14 @@ def score(
     keywords = options.scoring_keywords(
         model, reading, level, no_align, channels, option, mapping, span, segment
     )
-    tally = score_with_progress(
-        partial(_open, source, root),
-        output,
-        keywords | {"keep": keep or ()},
-        workers=workers,
-        scheduler=scheduler,
-    )
+    with plain_warnings():
+        tally = score_with_progress(
+            partial(_open, source, root),
+            output,
+            keywords | {"keep": keep or ()},
+            workers=workers,
+            scheduler=scheduler,
+        )
     print_summary(tally, output)
     raise typer.Exit(bool(tally.failed))
 
@@ -68,9 +68,4 @@ def _open(source: str, root: str | None) -> "xr.Dataset":
         if root is not None:
             raise PeaqxError("--root is for a catalog's paths; a store needs no audio.")
         return open_store(source)
-    with warnings.catch_warnings(record=True) as problems:
-        warnings.simplefilter("always", UserWarning)
-        corpus = open_corpus(source, root=root)
-    for problem in problems:
-        print_aside(f"warning: {problem.message}")
-    return corpus
+    return open_corpus(source, root=root)

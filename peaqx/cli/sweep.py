@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from peaqx.cli.notices import plain_warnings
 from peaqx.cli.terminal import print_aside, print_grid, print_text, shell_word
 from peaqx.errors import PeaqxError
 
@@ -61,9 +62,9 @@ def sweep(
         raise PeaqxError("Give at least one codec with its bitrates, as in --codec opus:32,64.")
     codecs = _codecs(codec or [])
     programs = _programs("--encoder", encoder, codecs), _programs("--decoder", decoder, codecs)
-    swept = sweep_aloud(
-        references, conditions_of(codecs, *programs, anchors, timeout), output, workers
-    )
+    with plain_warnings():
+        conditions = conditions_of(codecs, *programs, anchors, timeout)
+    swept = sweep_aloud(references, conditions, output, workers)
     if swept.entries:
         _print_reached(swept)
     print_text(f"{swept.coded} coded, {swept.kept} already there, {len(swept.failed)} failed.")

@@ -1,6 +1,7 @@
 """The conditions of a sweep: which coder, at which bitrate."""
 
 import re
+import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -49,6 +50,12 @@ def conditions_of(
         bitrates = _bitrates(name, given)
         if name not in programs and not all(bitrates):
             raise PeaqxError(f"{name} needs bitrates in kbit/s, as in --codec {name}:64,96.")
+        if isinstance(coder, Programs) and len(bitrates) > 1 and not coder.encoder.takes_bitrate:
+            warnings.warn(
+                f"The encoder of {name} has neither {{bitrate}} nor {{bps}}, so it does the same "
+                f"at all {len(bitrates)} bitrates.",
+                stacklevel=3,
+            )
         recipe = coder.fingerprint()
         found += [Condition(name, bitrate, coder, recipe) for bitrate in bitrates]
     if anchors:

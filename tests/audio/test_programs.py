@@ -136,3 +136,26 @@ def test_a_killed_sweep_leaves_no_half_file_and_resumes(tmp_path):
     peaqx.sweep(path, TOY | {"mp2": [64]}, out, **toy(tmp_path))
     assert stamps(out)["mp2/64/a.mp2"] == finished
     assert len(list(out.rglob("*.wav"))) == 1
+
+
+@pytest.mark.parametrize(
+    ("words", "refusal"),
+    [
+        ("{input} {output}.wav {output}.log", r"\{output\}.log and \{output\}.wav, .* one file"),
+        ("{input} {output} --log={output}.log", "one file"),
+        ("{input} {input}.cfg {output}", "one file"),
+        ("{input}.pcm {output}", "comes as WAV"),
+    ],
+)
+def test_a_suffix_that_would_be_ignored_is_refused(tmp_path, words, refusal):
+    with pytest.raises(peaqx.PeaqxError, match=refusal):
+        peaqx.sweep(reference(tmp_path / "a.wav"), TOY, tmp_path, encoders={"toy": f"cp {words}"})
+
+
+def test_a_file_named_after_the_output_is_another_and_unused_bitrates_are_told(tmp_path):
+    code = "import sys, os; os.link(*sys.argv[2:]); open(sys.argv[1], 'w').write('done')"
+    encoder = [*COPY[:3], code, "{output}-notes.log", "{input}", "{output}.wav"]
+    path = reference(tmp_path / "a.wav")
+    with pytest.warns(UserWarning, match="the same at all 2 bitrates"):
+        corpus = peaqx.sweep(path, {"x": [32, 64]}, tmp_path / "out", encoders={"x": encoder})
+    assert abs(corpus.test - corpus.reference).max() == 0
