@@ -57,13 +57,12 @@ def scoring_keywords(
         "models": model or None,
         "reading": reading,
         "level": level,
-        "align": not no_align,
         "channels": None if channels is None else _channels(channels),
         "options": _options(option or []),
         "mapping": mapping,
         "span": None if span is None else _span(span),
         "segment": segment,
-    }
+    } | ({"align": False} if no_align else {})
 
 
 def _channels(text: str) -> list[int]:

@@ -8,7 +8,7 @@ import xarray as xr
 from peaqx.models.peaq.reading import Reading
 from peaqx.stages import layout
 from peaqx.stages.graph import ScoreGraph
-from peaqx.stages.request import Models, Options, Span
+from peaqx.stages.request import ALIGN, Models, Options, Span
 from peaqx.stages.variable import GRID
 from peaqx.stages.work import prepare
 
@@ -20,7 +20,7 @@ def score(
     keep: str | Sequence[str] = (),
     reading: str | Reading | None = None,
     level: float | None = None,
-    align: bool = True,
+    align: bool = ALIGN,
     channels: Sequence[int] | None = None,
     options: Options = None,
     mapping: Any = None,

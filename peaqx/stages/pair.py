@@ -12,7 +12,7 @@ from peaqx.models.peaq.reading import Reading
 from peaqx.stages.from_audio import AudioBatch
 from peaqx.stages.memory import MemorySink
 from peaqx.stages.planner import Plan, make_plan
-from peaqx.stages.request import Models, Options, Span, make_request
+from peaqx.stages.request import ALIGN, Models, Options, Span, make_request
 from peaqx.stages.status import Outcome, Status
 from peaqx.stages.variable import time_axis
 from peaqx.units import RATE, Array
@@ -32,7 +32,7 @@ def score_pair(
     keep: str | Sequence[str] = (),
     reading: str | Reading | None = None,
     level: float | None = None,
-    align: bool = True,
+    align: bool = ALIGN,
     channels: Sequence[int] | None = None,
     options: Options = None,
     mapping: Any = None,

@@ -6,7 +6,7 @@ import operator
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from numbers import Real
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -23,6 +23,17 @@ Span = tuple[float | None, float | None] | None
 
 LEVELS_DB = (0, 130)
 SHORTEST_SEGMENT_S = 0.5
+
+
+class _DefaultTrue(int):
+    """Prints and compares as True, but is not the True that a caller passes."""
+
+    def __repr__(self) -> str:
+        return "True"
+
+
+ALIGN = cast(bool, _DefaultTrue(1))
+"""The default of `align`: audio is aligned, and stored patterns stay as they were made."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +77,7 @@ def make_request(
     keep: str | Sequence[str] = (),
     reading: str | Reading | None = None,
     level: float | None = None,
-    align: bool = True,
+    align: bool = ALIGN,
     channels: Sequence[int] | None = None,
     options: Options = None,
     mapping: Any = None,
@@ -86,7 +97,7 @@ def make_request(
         keep=tuple(_listed(keep)),
         reading=_reading(given["reading"] if reading is None else reading),
         level=_level(given.get("level", LEVEL_DB) if level is None else level),
-        align=bool(given.get("align", align)),
+        align=_align(given.get("align", True) if isinstance(align, _DefaultTrue) else align),
         channels=_channels(given.get("channels") if channels is None else channels),
         options=_options(given.get("options", {}), options or {}),
         mapping=_mapping(mapping),
@@ -112,8 +123,9 @@ def _defaults(attrs: Mapping[Any, Any]) -> dict[str, Any]:
 
 
 def _check_settled(stored: Mapping[str, Any], align: bool, channels: Sequence[int] | None) -> None:
-    if stored["align"] and not align:
-        raise PeaqxError("The stored patterns are of aligned audio. Score the audio again.")
+    if not isinstance(align, _DefaultTrue) and _align(align) != stored["align"]:
+        kind = "aligned audio" if stored["align"] else "audio that was not aligned"
+        raise PeaqxError(f"The stored patterns are of {kind}. Score the audio again.")
     if channels is not None and _channels(channels) != _channels(stored["channels"]):
         raise PeaqxError(
             "The channels were chosen when the patterns were stored. Select with "
@@ -136,6 +148,12 @@ def _listed(given: Any) -> list[Any]:
 
 def _reading(reading: str | Reading) -> Reading:
     return reading if isinstance(reading, Reading) else Reading.named(str(reading).lower())
+
+
+def _align(align: Any) -> bool:
+    if isinstance(align, str):  # "no" would count as true.
+        raise PeaqxError(f"align is {align!r}. Give True or False.")
+    return bool(align)
 
 
 def _is_number(value: Any) -> bool:
@@ -167,17 +185,26 @@ def _channels(channels: Any) -> tuple[int, ...] | None:
 
 
 def _options(defaults: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
-    if not (isinstance(given, Mapping) and all(isinstance(o, Mapping) for o in given.values())):
-        raise PeaqxError("Options go by model, as in {'dix': {'bands': 80}}.")
-    merged = {
-        check_model(model): {**defaults.get(model, {}), **given.get(model, {})}
-        for model in {**defaults, **given}
-    }
+    defaults, given = _by_model(defaults), _by_model(given)
+    merged = {model: defaults.get(model, {}) | given.get(model, {}) for model in defaults | given}
     try:
         text = json.dumps({m: o for m, o in merged.items() if o}, default=lambda x: x.tolist())
     except AttributeError:
         raise PeaqxError(f"Options must be numbers, text or lists of them: {given!r}.") from None
     return dict(json.loads(text))
+
+
+def _by_model(options: Any) -> dict[str, dict[str, Any]]:
+    """Under each model's own spelling, since names ignore letter case."""
+    if not (isinstance(options, Mapping) and all(isinstance(o, Mapping) for o in options.values())):
+        raise PeaqxError("Options go by model, as in {'dix': {'bands': 80}}.")
+    found: dict[str, dict[str, Any]] = {}
+    for model, own in options.items():
+        earlier = found.setdefault(check_model(model), {})
+        if twice := earlier.keys() & own.keys():
+            raise PeaqxError(f"The option {model.lower()}.{min(twice)} is given twice. Keep one.")
+        earlier.update(own)
+    return found
 
 
 def _mapping(mapping: Any) -> MappingStage | None:

@@ -10,6 +10,7 @@ import xarray as xr
 from distributed import Client
 
 import peaqx
+from peaqx.cli.options import scoring_keywords
 from peaqx.stages import from_audio, from_patterns, graph
 from peaqx.stages.status import Status
 from tests.signals import RATE, write_corpus
@@ -199,3 +200,21 @@ def test_absent_cells_of_a_sparse_grid_cost_no_task(tmp_path, corpus, segment):
 def test_datasets_that_cannot_be_scored_say_why(corpus, change, words):
     with pytest.raises(peaqx.PeaqxError, match=words):
         peaqx.score(change(corpus))
+
+
+def test_patterns_that_were_not_aligned_cannot_be_made_so(corpus):
+    stored = peaqx.score(corpus, keep="excitation", align=False)
+    for keywords in ({}, {"align": False}, scoring_keywords(None, None, None, False, *[None] * 5)):
+        assert '"align": false' in peaqx.score(stored, **keywords).attrs["options"]
+    with pytest.raises(peaqx.PeaqxError, match="not aligned"):
+        peaqx.score(stored, align=True)
+    with pytest.raises(peaqx.PeaqxError, match="True or False"):
+        peaqx.score(corpus, align="no")
+
+
+def test_options_meet_whatever_the_letter_case_of_their_model(corpus):
+    corpus.attrs["options"] = '{"Dix": {"bands": 24}}'
+    scores = peaqx.score(corpus, models="dix", options={"DIX": {"lost_weight": 0.5}})
+    assert '"dix": {"bands": 24, "lost_weight": 0.5}' in scores.attrs["options"]
+    with pytest.raises(peaqx.PeaqxError, match=r"dix\.bands is given twice"):
+        peaqx.score(corpus, models="dix", options={"dix": {"bands": 24}, "DIX": {"bands": 40}})
