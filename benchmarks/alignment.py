@@ -44,8 +44,8 @@ def main(argv: list[str] | None = None) -> None:
         "the whole of score_pair": lambda: peaqx.score_pair(*arguments.paths),
         "reading both files": lambda: read(arguments.paths),
         "finding the lag": lambda: pair_up(Reference(reference), test),
-        "lag and warnings": lambda: pair_up(Reference(reference), test).warnings(stop),
-        "the same, reference reused": lambda: pair_up(shared, test).warnings(stop),
+        "lag and warnings": lambda: pair_up(Reference(reference), test).findings(stop),
+        "the same, reference reused": lambda: pair_up(shared, test).findings(stop),
     }
     costs = {name: cpu_ms(work, arguments.repeats) for name, work in parts.items()}
     whole = next(iter(costs.values()))

@@ -20,7 +20,7 @@ ORDER = [
     "audio",
     "models",
 ]
-BELOW_ALL = {"errors", "units", "__version__"}
+BELOW_ALL = {"errors", "findings", "units", "__version__"}
 
 
 def imports(part):

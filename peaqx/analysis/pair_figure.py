@@ -6,9 +6,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from peaqx.analysis.drawing import ALARM, INK, LITERAL, MUTED, finish
-from peaqx.analysis.output import visible
 from peaqx.analysis.plot_pattern import draw_pattern, kilohertz_axis, prepared
-from peaqx.stages.status import SEPARATOR
+from peaqx.findings import kinds_of
 
 KEEP = ("basic_excitation_reference", "basic_excitation_test", "basic_nmr", "basic_nmr_mean")
 _FRAME, _BAND = "fft_frame", "basic_band"
@@ -24,7 +23,7 @@ def pair_figure(scores: xr.Dataset) -> Figure:
     """From one pair's Basic scores, with the patterns of KEEP. Needs no display."""
     figure = Figure((10, 7), dpi=130, layout="constrained")
     if scores["basic_nmr"].isnull().all():
-        reason = visible(scores["message"].item().split(SEPARATOR)[0])
+        reason = "".join(kind.sentence for kind in kinds_of(int(scores["findings"]))[:1])
         figure.suptitle(f"Nothing to draw. {reason}", color=INK, **LITERAL)
         return figure
     reference, test, nmr, mean = (prepared(scores[name]) for name in KEEP)

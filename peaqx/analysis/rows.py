@@ -10,20 +10,21 @@ import pandas as pd
 import xarray as xr
 
 from peaqx.errors import PeaqxError
-from peaqx.stages.status import FLAG_MEANINGS
+from peaqx.stages.first_release import with_findings
+from peaqx.stages.status import BOOKKEEPING, FLAG_MEANINGS
 from peaqx.stages.variable import GRID
 
 GRADES = ("sdg", "mushra", "mos")
 Source = xr.Dataset | str | os.PathLike[str]
 """Scores, lazy or not, or the path or URL of a store."""
 
-_NO_MEASURES = {*GRID, *GRADES, *(f"{grade}_ci95" for grade in GRADES), "lag", "status"}
+_NO_MEASURES = {*GRID, *GRADES, *(f"{grade}_ci95" for grade in GRADES), *BOOKKEEPING}
 
 
 def scores_of(source: Source) -> xr.Dataset:
     """The scores that a user means by a Dataset or by the name of a store."""
     if isinstance(source, xr.Dataset):
-        return source
+        return with_findings(source)
     if not isinstance(source, str | os.PathLike):
         raise PeaqxError(f"Scores are a Dataset or a store's path, not a {type(source).__name__}.")
     from peaqx.store.open import open_store
@@ -47,7 +48,7 @@ def pair_dims(scores: xr.Dataset) -> list[str]:
 
 
 def measures_of(scores: xr.Dataset) -> list[str]:
-    """The objective measures: each number per pair that is no grade, interval, lag or status."""
+    """The objective measures: each number per pair that is no grade, interval or bookkeeping."""
     dims = set(pair_dims(scores))
     return [
         str(name)
@@ -90,6 +91,8 @@ def rows_of(scores: xr.Dataset, measures: Sequence[str] | None = None) -> pd.Dat
     columns = {str(name): _spread(scalars, name, sizes) for name in names}
     rows = pd.DataFrame(columns)
     rows["status"] = _status_words(rows, scalars)
+    if "findings" in rows:  # `where` and `reindex` make floats of it.
+        rows["findings"] = rows["findings"].fillna(0).astype("int64")
     return rows[rows["status"] != "absent"].reset_index(drop=True)
 
 

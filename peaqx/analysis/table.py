@@ -15,9 +15,10 @@ import xarray as xr
 from peaqx.analysis.output import save, visible
 from peaqx.analysis.rows import Source, measures_of, pair_dims, rows_of, scores_of
 from peaqx.errors import PeaqxError
+from peaqx.findings import words_of
+from peaqx.stages.status import BOOKKEEPING
 
 _SEGMENT = "segment"
-_LAST = ("lag", "status", "message")
 _SHEET_ROWS = 1_048_576
 _NUMERAL = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _FORMULA = re.compile(r"[\t\r]|\s*[=+\-@＝＋－＠]")
@@ -27,16 +28,19 @@ _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]|^\s|\s$')
 def table_of(source: Source) -> pd.DataFrame:
     """A row per pair that is not absent, or per segment of it.
 
-    The columns are the labels, the grades and measures, `lag`, `status` and `message`, and then
-    the other coordinates, such as paths.
+    The columns are the labels, the grades and measures, `lag`, `status`, `message` and `findings`
+    (as words), and then the other coordinates, such as paths.
     """
     scores = scores_of(source)
     rows = rows_of(scores)
     if _SEGMENT in scores.dims:
         rows = _without_padding(rows, scores)
+    if "findings" in rows:
+        words = {mask: " ".join(words_of(mask)) for mask in rows["findings"].unique().tolist()}
+        rows["findings"] = rows["findings"].map(words).astype(object)
     labels = [name for name in ("item", "codec", "bitrate") if name in rows] + pair_dims(scores)
-    values = [name for name in scores.data_vars if name not in _LAST]
-    names = dict.fromkeys([*labels, *values, *_LAST, *rows])
+    values = [name for name in scores.data_vars if name not in BOOKKEEPING]
+    names = dict.fromkeys([*labels, *values, *BOOKKEEPING, *rows])
     return rows[[name for name in names if name in rows]]
 
 

@@ -10,6 +10,7 @@ from peaqx.audio.probes import PROBE
 from peaqx.audio.signal import Signal
 from peaqx.audio.track import Track
 from peaqx.audio.watch import SILENT_POWER, Watch
+from peaqx.findings import Finding, Kind
 from peaqx.units import RATE, Array
 
 _LEVEL_GAP_DB = 3.0
@@ -19,34 +20,40 @@ _LOOK_BEYOND = 30 * RATE
 _SIDES = ("left", "right")
 
 
-def about_content(watch: Watch, alignment: Alignment, channels: int, moved: bool) -> Iterator[str]:
+def about_content(
+    watch: Watch, alignment: Alignment, channels: int, moved: bool
+) -> Iterator[Finding]:
     """On timing, level and channels. The reference has `channels`; `moved` if aligning is on."""
     if watch.samples < PROBE:
         return
     powers = np.diag(watch.products) / watch.samples
     ours, theirs = powers[:channels], powers[channels:]
     if _is_silent(theirs.max(), ours.max()):
-        yield "The test is silent."
+        yield Finding(Kind.silent_test, "The test is silent.")
     elif ours.max() > 0 and not _is_silent(ours.max(), theirs.max()):
         yield from _about_timing(watch.track, alignment, moved)
         if watch.muted_from is not None:
-            yield (
+            yield Finding(
+                Kind.silent_stretch,
                 f"The test is silent from {watch.muted_from / RATE:.1f} s on, but the reference "
-                "is not. The grade may miss that."
+                "is not. The grade may miss that.",
             )
         yield from _about_levels(ours, theirs)
         if len(powers) == 4 and alignment.basis is Basis.WAVEFORM:
             yield from _about_stereo(watch.products)
 
 
-def about_mono(reference: Signal, test: Signal) -> Iterator[str]:
+def about_mono(reference: Signal, test: Signal) -> Iterator[Finding]:
     """On a pair with different numbers of channels."""
     if reference.channels != test.channels:
         mono, stereo = ("test", "reference") if test.channels == 1 else ("reference", "test")
-        yield f"The mono {mono} was compared with both channels of the stereo {stereo}."
+        yield Finding(
+            Kind.mono_with_stereo,
+            f"The mono {mono} was compared with both channels of the stereo {stereo}.",
+        )
 
 
-def about_coverage(reference: Signal, start: int, stop: int) -> Iterator[str]:
+def about_coverage(reference: Signal, start: int, stop: int) -> Iterator[Finding]:
     """On the reference's sound outside the overlap, which ran from `start` to `stop`."""
     after = reference.read(stop, stop + _LOOK_BEYOND)  # This also puts its length right.
     tail = max(0, reference.length - stop)
@@ -59,9 +66,10 @@ def about_coverage(reference: Signal, start: int, stop: int) -> Iterator[str]:
     if tail > after.shape[1] or _has_sound(after):
         missed["ends early"] = tail
     if (total := sum(missed.values())) > enough:
-        yield (
+        yield Finding(
+            Kind.unscored,
             f"{total / reference.length:.0%} of the reference ({total / RATE:.2f} of "
-            f"{reference.length / RATE:.2f} s) goes unscored: the test {' and '.join(missed)}."
+            f"{reference.length / RATE:.2f} s) goes unscored: the test {' and '.join(missed)}.",
         )
 
 
@@ -73,31 +81,35 @@ def _is_silent(power: float, beside: float) -> bool:
     return power < min(SILENT_POWER, beside / 1000)
 
 
-def _about_timing(track: Track, alignment: Alignment, moved: bool) -> Iterator[str]:
+def _about_timing(track: Track, alignment: Alignment, moved: bool) -> Iterator[Finding]:
     lag = alignment.lag
     if not moved and abs(lag) > 1:
-        yield (
+        yield Finding(
+            Kind.not_aligned,
             f"The test is {abs(lag)} samples ({1000 * abs(lag) / RATE:.1f} ms) "
-            f"{'late' if lag > 0 else 'early'} and alignment is off, which lowers the grade."
+            f"{'late' if lag > 0 else 'early'} and alignment is off, which lowers the grade.",
         )
     if alignment.stretch:
-        yield _wrong_speed(alignment.stretch)
+        yield Finding(Kind.lag_changes, _wrong_speed(alignment.stretch))
     elif track.changes:
-        yield _lag_change(track.points)
+        yield Finding(Kind.lag_changes, _lag_change(track.points))
     elif track.lost_after is not None:
-        yield (
+        yield Finding(
+            Kind.lag_changes,
             f"The test stops following the reference after {track.lost_after / RATE:.1f} s: "
-            "either the lag changes there (a cut or a dropout) or the content differs."
+            "either the lag changes there (a cut or a dropout) or the content differs.",
         )
     elif alignment.basis is Basis.NOTHING:
-        yield (
+        yield Finding(
+            Kind.unrelated,
             "The files seem unrelated: no lag within 5 s makes them alike, so the test was not "
-            "shifted. Check that they are a pair."
+            "shifted. Check that they are a pair.",
         )
     elif alignment.basis is Basis.ENVELOPE:
-        yield (
+        yield Finding(
+            Kind.envelope_only,
             "The waveform is not preserved, only its envelope, which gives the lag to about 2 ms. "
-            "PEAQ was not built for such codecs."
+            "PEAQ was not built for such codecs.",
         )
 
 
@@ -119,20 +131,21 @@ def _lag_change(points: list[tuple[int, int]]) -> str:
     )
 
 
-def _about_levels(ours: Array, theirs: Array) -> Iterator[str]:
+def _about_levels(ours: Array, theirs: Array) -> Iterator[Finding]:
     for side, power in zip(_SIDES, theirs, strict=False):
         if _is_silent(power, min(ours.min(), theirs.max())):
-            yield f"The test's {side} channel is silent."
+            yield Finding(Kind.silent_channel, f"The test's {side} channel is silent.")
             return
     gap_db = round(10 * np.log10(theirs.mean() / ours.mean()), 1)
     if abs(gap_db) >= _LEVEL_GAP_DB:
-        yield (
+        yield Finding(
+            Kind.level_offset,
             f"The levels differ: the test is {abs(gap_db):.1f} dB "
-            f"{'louder' if gap_db > 0 else 'quieter'} than the reference, which lowers the grade."
+            f"{'louder' if gap_db > 0 else 'quieter'} than the reference, which lowers the grade.",
         )
 
 
-def _about_stereo(products: Array) -> Iterator[str]:
+def _about_stereo(products: Array) -> Iterator[Finding]:
     """A swap turns over the side signal, however small that is beside the mid signal."""
     energies = np.diag(products)
     ours, theirs = (energies[at : at + 2].sum() - 2 * abs(products[at, at + 1]) for at in (0, 2))
@@ -140,6 +153,11 @@ def _about_stereo(products: Array) -> Iterator[str]:
     gain = abs(products[0, 3]) + abs(products[1, 2]) - abs(left) - abs(right)
     is_wide = min(ours / energies[:2].sum(), theirs / energies[2:].sum()) > 1e-4
     if is_wide and gain > 0.3 * np.sqrt(ours * theirs):
-        yield "The left and right channels of the test seem swapped."
+        yield Finding(
+            Kind.channels_swapped, "The left and right channels of the test seem swapped."
+        )
     elif left * right < -0.25 * np.sqrt(energies.prod()):
-        yield "One channel of the test has inverted polarity, which PEAQ does not hear."
+        yield Finding(
+            Kind.inverted_channel,
+            "One channel of the test has inverted polarity, which PEAQ does not hear.",
+        )

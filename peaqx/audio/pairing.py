@@ -9,6 +9,7 @@ from peaqx.audio.signal import Signal
 from peaqx.audio.views import View, missing_channel
 from peaqx.audio.watch import Watch
 from peaqx.errors import PeaqxError
+from peaqx.findings import Finding, Kind, mask_of
 from peaqx.units import Array
 
 
@@ -42,7 +43,7 @@ class Pairing:
             View(test, self._rows(test), self.lag), self._watch, move and alignment.inverted
         )
 
-    def warnings(self, stop: int) -> list[str]:
+    def findings(self, stop: int) -> list[Finding]:
         """What is amiss with the pair, once it has been read to the reference's sample `stop`."""
         reference, test = self._sources
         self._watch.finish(stop)
@@ -51,7 +52,13 @@ class Pairing:
             *about_coverage(reference, self.start, stop),
             *about_mono(reference, test),
         ]
-        return list(dict.fromkeys([*reference.warnings, *test.warnings, *findings]))
+        of_files = [
+            Finding(Kind.truncated, one) if isinstance(one, str) else one
+            for one in (*reference.warnings, *test.warnings)
+        ]
+        if not mask_of(findings) & Kind.level_offset.bit:  # Then a header's gain explains nothing.
+            of_files = [one for one in of_files if one.kind is not Kind.header_gain]
+        return list(dict.fromkeys([*of_files, *findings]))
 
     def _rows(self, signal: Signal) -> list[int] | None:
         return [0] * self.channels if signal.channels == 1 else None

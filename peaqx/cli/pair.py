@@ -10,6 +10,7 @@ import typer
 from peaqx.cli import options
 from peaqx.cli.terminal import print_aside
 from peaqx.errors import PeaqxError
+from peaqx.findings import in_order, mask_of, words_of
 
 if TYPE_CHECKING:
     from peaqx.stages.pair import ScoredPair
@@ -39,7 +40,7 @@ def pair(
     from peaqx.stages.pair import ScoredPair
     from peaqx.stages.planner import make_plan
     from peaqx.stages.request import make_request
-    from peaqx.stages.status import SEPARATOR, Status
+    from peaqx.stages.status import Status
 
     keywords = options.scoring_keywords(
         model, reading, level, no_align, channels, option, mapping, span, segment
@@ -52,7 +53,7 @@ def pair(
             print(json.dumps(_as_json(scored)))
         elif outcome.status != Status.failed:
             print("\n".join(_segment_lines(scored) if segment else _lines(scored)))
-        for part in filter(None, outcome.message.split(SEPARATOR)):
+        for part in in_order(outcome.findings):
             print_aside(f"{'error' if outcome.status == Status.failed else 'warning'}: {part}")
         if plot and outcome.status != Status.failed:
             _draw(reference, test, keywords, plot)
@@ -80,9 +81,8 @@ def _as_json(scored: "ScoredPair") -> dict[str, Any]:
     segments = {"segment": _starts(scored)} if scored.plan.request.segment else {}
     scores = {name: plain(value) for name, value in _scores(scored).items()}
     lag = None if math.isnan(outcome.lag) else int(outcome.lag)
-    return (
-        segments | scores | {"lag": lag, "status": outcome.status.name, "message": outcome.message}
-    )
+    said = {"findings": words_of(mask_of(outcome.findings)), "message": outcome.message}
+    return segments | scores | {"lag": lag, "status": outcome.status.name} | said
 
 
 def _lines(scored: "ScoredPair") -> list[str]:

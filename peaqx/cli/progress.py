@@ -2,12 +2,12 @@
 
 import sys
 import time
-from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 from peaqx.analysis.output import visible
 from peaqx.cli.terminal import print_aside
+from peaqx.findings import Kind, Severity
 from peaqx.store.cluster import Cluster
 from peaqx.store.tally import Tally, Watcher
 
@@ -15,7 +15,13 @@ if TYPE_CHECKING:
     import xarray as xr
 
 LOG_LINE_S = 30.0
-_MOST_LISTED = {"warning": 5, "undefined": 5, "failed": 20}
+_MOST_FAILURES = 20
+_HEADINGS = {
+    Severity.missing: "undefined",
+    Severity.misleading: "untrusted",
+    Severity.biased: "warning",
+    Severity.note: "note",
+}
 
 
 def score_with_progress(
@@ -45,35 +51,36 @@ def score_with_progress(
 
 
 def print_summary(tally: Tally, store: Any) -> None:
-    """The counts on stdout; on stderr, the pairs that failed or drew a remark."""
+    """The counts on stdout; on stderr, the pairs that failed, and the findings by kind."""
     from peaqx.audio.location import name_of
 
     name = visible(name_of(store))
-    for word, most in _MOST_LISTED.items():
-        lines = _remark_lines(tally.remarks[word], grouped=word != "failed")
-        if len(lines) > most:
-            lines[most:] = [f"{len(lines) - most} more; `peaqx table` lists all."]
-        for line in lines:
-            print_aside(f"{word}: {line}")
+    for line in (*_finding_lines(tally), *_failure_lines(tally)):
+        print_aside(line)
     if tally.unreachable:
         pairs = _pairs(tally.unreachable)
         print_aside(f"warning: the audio of {pairs} is gone; their scores are kept.")
-    undefined, warned = (len(tally.remarks[word]) for word in ("undefined", "warning"))
     print(
         f"{_pairs(tally.total)} in {name}: {tally.computed} computed, {tally.reused} reused, "
-        f"{tally.failed} failed; {undefined} undefined, {warned} warned."
+        f"{tally.failed} failed; {tally.undefined} undefined, {tally.warned} warned."
     )
 
 
-def _remark_lines(remarks: list[tuple[str, str]], grouped: bool) -> list[str]:
-    """A remark that many pairs share is said once."""
-    alike = defaultdict(list)
-    for pair, message in sorted(remarks):
-        alike[message, "" if grouped else pair].append(pair)
-    return [
-        f"{first}{f' and {len(others)} more' * bool(others)}: {message}"
-        for (message, _), (first, *others) in alike.items()
-    ]
+def _finding_lines(tally: Tally) -> Iterator[str]:
+    """One for each kind, with its first pair as the example. The gravest come last."""
+    for severity in reversed(Severity):
+        for kind in Kind:
+            if kind.severity is severity and kind in tally.findings and kind is not Kind.failed:
+                pairs = tally.findings[kind]
+                first, text = min(pairs)
+                more = f" and {len(pairs) - 1} more" * (len(pairs) > 1)
+                yield f"{_HEADINGS[severity]}: {first}{more}: {text} [{kind.name}]"
+
+
+def _failure_lines(tally: Tally) -> Iterator[str]:
+    yield from (f"failed: {pair}: {reason}" for pair, reason in tally.failures[:_MOST_FAILURES])
+    if tally.failed > _MOST_FAILURES:
+        yield f"failed: {tally.failed - _MOST_FAILURES} more; `peaqx table` lists all."
 
 
 def _pairs(count: int) -> str:

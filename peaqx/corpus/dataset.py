@@ -23,7 +23,7 @@ _FACTS = {
     "length": {"long_name": "samples per channel in the file, by its header"},
     "channels": {"long_name": "channels in the file"},
 }
-_TAKEN = {"channel", "time", "segment", "status", "message", "lag"}
+_TAKEN = {"channel", "time", "segment", "status", "findings", "message", "lag"}
 
 
 def dataset_of(listing: Listing, files: dict[str, File]) -> xr.Dataset:

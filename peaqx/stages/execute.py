@@ -1,15 +1,16 @@
 """Running a plan over one pair's blocks. Every way of scoring comes through here."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
 from peaqx.errors import PeaqxError
+from peaqx.findings import Finding, Kind
 from peaqx.stages.calls import States, call
 from peaqx.stages.planner import Plan
 from peaqx.stages.stage import Stage
-from peaqx.stages.status import SEPARATOR, Outcome, Status
+from peaqx.stages.status import Outcome, Status
 from peaqx.stages.summary import Summaries
 from peaqx.stages.variable import TIME, Variable, clock_of, time_axis
 from peaqx.units import RATE, Array
@@ -63,14 +64,17 @@ class Scorer:
                 self.sink(variable, first, self._checked(variable, values[variable.name]))
         self.summaries.step(values, centres)
 
-    def finish(self, stop: int, lag: float, warnings: list[str], causes: list[str]) -> Outcome:
-        """`causes` are what is known of the audio that would explain a missing score."""
+    def finish(
+        self, stop: int, lag: float, of_audio: Sequence[Finding], causes: Sequence[Finding] = ()
+    ) -> Outcome:
+        """`causes` are findings on the audio that matter only if they explain a missing score."""
         scores, remarks, complete = self.summaries.finish()
         if not complete:
-            remarks = [*causes, *remarks] or [self._no_frames(stop)]
+            remarks = [*causes, *remarks] or [Finding(Kind.no_value, self._no_frames(stop))]
+        computed = {variable.name for stage in self.plan.summaries for variable in stage.writes}
+        findings = (*remarks, *(one for one in of_audio if one.kind.concerns(computed)))
         status = Status.ok if complete else Status.undefined
-        message = SEPARATOR.join(dict.fromkeys([*remarks, *warnings]))
-        return Outcome(status, message, lag, scores, (self.start, stop))
+        return Outcome(status, findings, lag, scores, (self.start, stop))
 
     def _no_frames(self, stop: int) -> str:
         if not self.plan.request.span:

@@ -11,6 +11,7 @@ import numpy as np
 from peaqx.audio.pairing import Pairing, Reference, pair_up
 from peaqx.audio.signal import Input, Signal
 from peaqx.errors import AbsentError, PeaqxError
+from peaqx.findings import Finding, Kind
 from peaqx.stages.calls import States
 from peaqx.stages.execute import Scorer, Sink, run_stages
 from peaqx.stages.planner import Plan
@@ -66,16 +67,19 @@ class _Pair:
     def end(self, stop: int, silent: Array) -> None:
         seconds, causes = (stop - self.pairing.start) / RATE, []
         if seconds < SHORT_S:
-            causes.append(f"The audio is too short: {seconds:.2f} s. PEAQ needs {SHORT_S} s.")
+            text = f"The audio is too short: {seconds:.2f} s. PEAQ needs {SHORT_S} s."
+            causes.append(Finding(Kind.too_short, text))
         elif silent.all():
-            causes.append("The reference is silent, or too faint to count as data.")
-        warnings = self.pairing.warnings(stop)
+            text = "The reference is silent, or too faint to count as data."
+            causes.append(Finding(Kind.silent_reference, text))
+        findings = self.pairing.findings(stop)
         if silent.any() and not silent.all():
-            warnings.append(
+            text = (
                 "One channel of the reference is silent, which makes the averages over both "
                 f"misleading. Choose the {'right' if silent[0] else 'left'} one with --channels."
             )
-        self.outcome = self.scorer.finish(stop, self.pairing.lag, warnings, causes)
+            findings.append(Finding(Kind.silent_reference_channel, text))
+        self.outcome = self.scorer.finish(stop, self.pairing.lag, findings, causes)
 
 
 @contextmanager
@@ -85,7 +89,7 @@ def _failing(pairs: Sequence[_Pair]) -> Iterator[None]:
     except PeaqxError as error:
         for pair in (pair for pair in pairs if pair.outcome.status == Status.pending):
             absent = isinstance(error, AbsentError)
-            pair.outcome = Outcome(Status.absent) if absent else Outcome(Status.failed, str(error))
+            pair.outcome = Outcome(Status.absent) if absent else Outcome.failure(str(error))
 
 
 def _run(plan: Plan, pairs: list[_Pair]) -> None:

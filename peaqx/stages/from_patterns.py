@@ -14,13 +14,11 @@ from dask.task_spec import TaskRef
 from peaqx.errors import PeaqxError
 from peaqx.stages.execute import Scorer, Sink, Values
 from peaqx.stages.planner import Plan, Stored
-from peaqx.stages.registry import MODELS
-from peaqx.stages.status import SEPARATOR, Outcome, Status
+from peaqx.stages.status import Outcome, Status
 from peaqx.stages.variable import CHANNEL, GRID, Frames, Variable, clock_of, time_axis
 from peaqx.units import RATE, Array
 
 BLOCK_VALUES = 1 << 21  # Of the widest pattern: 8 MB.
-_REMARKS = tuple(f"{origin}: " for origin in (*MODELS, "stage", "segment", "span"))
 
 
 def stored_patterns(scores: xr.Dataset) -> dict[str, Stored]:
@@ -103,8 +101,8 @@ class PatternBatch:
 
     def _score(self, plan: Plan, cell: Any, earlier: Outcome, sink: Sink | None) -> Outcome:
         if earlier.status not in (Status.ok, Status.undefined):
-            message = earlier.message or "No patterns are stored: the pair was never scored."
-            return Outcome(Status.failed, message)
+            unscored = "No patterns are stored: the pair was never scored."
+            return Outcome.failure(earlier.message or unscored)
         by_clock = defaultdict(list)
         for variable in map(plan.variable, plan.sources):
             by_clock[clock_of(variable)].append(variable)
@@ -115,11 +113,10 @@ class PatternBatch:
                 for first, end, values in self._blocks(cell, variables, frames):
                     scorer.step(values, first)
                     stop = max(stop, end * frames.hop)
-            parts = earlier.message.split(SEPARATOR)
-            warnings = [part for part in parts if part and not part.startswith(_REMARKS)]
-            return scorer.finish(stop, earlier.lag, warnings, [])
+            of_audio = [one for one in earlier.findings if one.is_about_audio]
+            return scorer.finish(stop, earlier.lag, of_audio)
         except PeaqxError as error:
-            return Outcome(Status.failed, str(error))
+            return Outcome.failure(str(error))
 
     def _blocks(
         self, cell: Any, variables: list[Variable], frames: Frames

@@ -12,7 +12,7 @@ import xarray as xr
 
 from peaqx import __version__
 from peaqx.stages.planner import Plan
-from peaqx.stages.status import FLAG_MEANINGS, Outcome, Status
+from peaqx.stages.status import BOOKKEEPING, FINDINGS_ATTRIBUTES, FLAG_MEANINGS, Outcome, Status
 from peaqx.stages.summary import segment_starts
 from peaqx.stages.variable import CHANNEL, GRID, time_axis
 from peaqx.units import Array
@@ -35,8 +35,8 @@ class Field:
     def of(self, outcome: Outcome) -> Array:
         """A scalar field's value for one pair."""
         out = np.full(self.shape, self.fill, self.dtype)
-        if self.name in ("status", "message", "lag"):
-            out[()] = getattr(outcome, self.name)
+        if self.name in BOOKKEEPING:
+            out[()] = outcome.bookkeeping(self.name)
         elif self.shape:
             row = np.atleast_1d(outcome.scores.get(self.name, self.fill))[: len(out)]
             out[: len(row)] = row
@@ -55,11 +55,12 @@ _BOOKKEEPING = (
     Field("lag", (), (), "float64", np.nan, _LAG),
     Field("status", (), (), "int8", int(Status.pending), _FLAGS),
     Field("message", (), (), "object", "", {"long_name": "why a value is missing, and warnings"}),
+    Field("findings", (), (), "int64", 0, FINDINGS_ATTRIBUTES),
 )
 
 
 def scalar_fields(plan: Plan, samples: int) -> list[Field]:
-    """The scores, then `lag`, `status` and `message`, for references of up to `samples`."""
+    """The scores, then the bookkeeping variables, for references of up to `samples`."""
     rows = {SEGMENT: len(segment_starts(plan.request, samples))} if plan.request.segment else {}
     scores = [
         Field(v.name, tuple(rows), tuple(rows.values()), v.dtype, np.nan, plan.attributes(v))
@@ -106,12 +107,11 @@ def root_attributes(plan: Plan) -> dict[str, str]:
 
 def carried(source: xr.Dataset) -> xr.Dataset:
     """What a result takes over from its source: the grid's labels, coordinates and grades."""
-    own = {field.name for field in _BOOKKEEPING}
     dropped = [
         name
         for name, variable in source.variables.items()
         if not set(variable.dims) <= set(GRID)
-        or name in {*own, CHANNEL, "time", SEGMENT}
+        or name in {*BOOKKEEPING, CHANNEL, "time", SEGMENT}
         or "model" in variable.attrs
     ]
     return source.drop_vars(dropped).drop_attrs(deep=False)

@@ -8,6 +8,7 @@ from peaqx.errors import PeaqxError
 from peaqx.stages.registry import MODELS, declared
 from peaqx.stages.request import Request
 from peaqx.stages.stage import Model, Stage
+from peaqx.stages.status import BOOKKEEPING
 from peaqx.stages.variable import (
     CHANNEL,
     GRID,
@@ -23,7 +24,7 @@ from peaqx.stages.variable import (
     time_axis,
 )
 
-_RESERVED = {*GRID, CHANNEL, TIME, LAST, "segment", "status", "message", "lag"} | {
+_RESERVED = {*GRID, CHANNEL, TIME, LAST, "segment", *BOOKKEEPING} | {
     name + suffix for name in ("sdg", "mushra", "mos") for suffix in ("", "_ci95")
 }
 

@@ -13,13 +13,14 @@ import numpy as np
 from peaqx.errors import PeaqxError
 from peaqx.models.mapping import Mapping, mapping_from_json
 from peaqx.stages.stage import Stage
+from peaqx.stages.status import BOOKKEEPING
 from peaqx.stages.variable import GRID, Variable
 from peaqx.units import Array
 
 FORMAT, VERSION = "peaqx mapping", 1
 _MOST_BYTES = 16 << 20
 _SCALES = {"sdg": "SDG", "mushra": "MUSHRA score", "mos": "MOS", "ccr": "CCR grade"}
-_TAKEN = {*_SCALES, *(f"{scale}_ci95" for scale in _SCALES), *GRID, "lag", "status", "message"}
+_TAKEN = {*_SCALES, *(f"{scale}_ci95" for scale in _SCALES), *GRID, *BOOKKEEPING}
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 from peaqx.errors import PeaqxError
+from peaqx.findings import Finding
 from peaqx.stages.variable import Bands, Frames, Variable
 
 
@@ -77,7 +78,7 @@ class Model:
     stages: Sequence[Stage]
     scores: Sequence[str]
     axes: Sequence[Frames | Bands] = ()
-    remark: Callable[[Mapping[str, float]], list[str]] | None = None
+    remark: Callable[[Mapping[str, float]], list[Finding]] | None = None
 
 
 def needed_for(names: Sequence[str], stages: Sequence[Stage]) -> list[Stage]:

@@ -3,10 +3,8 @@
 from dataclasses import dataclass, field
 from enum import IntEnum
 
+from peaqx.findings import Finding, Kind, mask_of, message_of
 from peaqx.units import Array
-
-SEPARATOR = " | "
-"""Stands between the parts of a message."""
 
 
 class Status(IntEnum):
@@ -20,6 +18,13 @@ class Status(IntEnum):
 
 
 FLAG_MEANINGS = " ".join(status.name for status in Status)
+FINDINGS_ATTRIBUTES = {
+    "long_name": "what was noticed about the pair",
+    "flag_masks": [kind.bit for kind in Kind],
+    "flag_meanings": " ".join(kind.name for kind in Kind),
+}
+BOOKKEEPING = ("lag", "status", "message", "findings")
+"""The variables that every pair has beside its scores."""
 
 
 @dataclass
@@ -30,7 +35,19 @@ class Outcome:
     """
 
     status: Status
-    message: str = ""
+    findings: tuple[Finding, ...] = ()
     lag: float = float("nan")
     scores: dict[str, float | Array] = field(default_factory=dict)
     scored: tuple[int, int] = (0, 0)
+
+    @staticmethod
+    def failure(reason: str) -> "Outcome":
+        return Outcome(Status.failed, (Finding(Kind.failed, reason),))
+
+    @property
+    def message(self) -> str:
+        return message_of(self.findings)
+
+    def bookkeeping(self, name: str) -> object:
+        """The value of one of the variables in BOOKKEEPING."""
+        return mask_of(self.findings) if name == "findings" else getattr(self, name)

@@ -3,11 +3,13 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from peaqx.errors import PeaqxError
+from peaqx.findings import Finding, Kind
 from peaqx.stages import calls
 from peaqx.stages.planner import Plan
 from peaqx.stages.request import Request
@@ -45,7 +47,7 @@ class Summaries:
         for window, part in parts.items():
             self.windows[window].step(part)
 
-    def finish(self) -> tuple[dict[str, float | Array], list[str], bool]:
+    def finish(self) -> tuple[dict[str, float | Array], list[Finding], bool]:
         """The scores, the models' remarks on them, and whether all of them have a value."""
         results = {number: window.finish() for number, window in sorted(self.windows.items())}
         if not results:
@@ -70,31 +72,37 @@ class Summaries:
         for number, offset, frames in zip(found, starts, counts, strict=True):
             yield int(number), slice(first + offset, first + offset + frames)
 
-    def _remarks(self, scores: Mapping[str, float]) -> list[str]:
+    def _remarks(self, scores: Mapping[str, float]) -> list[Finding]:
         remarks = []
         for name, model in self.plan.models.items():
             said = model.remark(scores) if model.remark else []
-            remarks += [
-                f"{name}: {remark}" for remark in said or _unexplained(model.scores, scores)
-            ]
+            remarks += _from(name, said or _unexplained(model.scores, scores))
         built_in = {score for model in self.plan.models.values() for score in model.scores}
         others = [one.name for one in self.plan.scores if one.name not in built_in]
-        return remarks + [f"stage: {remark}" for remark in _unexplained(others, scores)]
+        return remarks + _from("stage", _unexplained(others, scores))
 
-    def _segment_remarks(self, results: Mapping[int, Mapping[str, float]]) -> list[str]:
-        """Only the first is quoted, so that a long programme's message stays short."""
+    def _segment_remarks(self, results: Mapping[int, Mapping[str, float]]) -> list[Finding]:
+        """Only the first of each kind is quoted, so that a long programme's message stays short."""
         said = {number: found for number, one in results.items() if (found := self._remarks(one))}
         if not said:
             return []
         first, request = min(said), self.plan.request
         start = ((request.span or (0,))[0] or 0) + first * (request.segment or 0)
         head = f"segment: {len(said)} of {len(results)} have remarks, the first at {start:g} s."
-        return [head, *said[first]]
+        quoted = [Finding(Kind.segments, head)]
+        for found in said.values():
+            kinds = {one.kind for one in quoted}
+            quoted += [one for one in found if one.kind not in kinds]
+        return quoted
 
 
-def _unexplained(names: Any, scores: Mapping[str, float]) -> list[str]:
-    missing = [name for name in names if math.isnan(scores[name])]
-    return [f"no value for {', '.join(missing)}."] if missing else []
+def _from(origin: str, remarks: list[Finding]) -> list[Finding]:
+    return [replace(one, text=f"{origin}: {one.text}") for one in remarks]
+
+
+def _unexplained(names: Any, scores: Mapping[str, float]) -> list[Finding]:
+    missing = tuple(name for name in names if math.isnan(scores[name]))
+    return [Finding(Kind.no_value, f"no value for {', '.join(missing)}.", missing)] * bool(missing)
 
 
 class _Window:

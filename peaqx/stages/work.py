@@ -11,12 +11,14 @@ import xarray as xr
 
 from peaqx.corpus.pairs import Cell, pairs_of
 from peaqx.errors import PeaqxError
+from peaqx.findings import audio_findings_of
 from peaqx.stages.execute import Sink
+from peaqx.stages.first_release import with_findings
 from peaqx.stages.from_audio import AudioBatch
 from peaqx.stages.from_patterns import PatternBatch, Patterns, stored_patterns
 from peaqx.stages.planner import Plan, Stored, make_plan
 from peaqx.stages.request import Request, make_request
-from peaqx.stages.status import Outcome, Status
+from peaqx.stages.status import BOOKKEEPING, Outcome, Status
 from peaqx.stages.variable import CHANNEL, GRID
 from peaqx.units import RATE
 
@@ -142,9 +144,10 @@ def _stored_jobs(scores: xr.Dataset, plan: Plan) -> Iterator[Job]:
     patterns = Patterns.of(scores, plan)
     if lost := {"message", "lag"} - set(scores.variables):
         raise PeaqxError(f"Keep {' and '.join(sorted(lost))} beside the patterns and the status.")
-    earlier = scores[["status", "message", "lag"]].reset_coords(drop=True).compute()
-    status, message, lag = (array.transpose(*GRID).values for array in earlier.values())
+    earlier = with_findings(scores)[list(BOOKKEEPING)].reset_coords(drop=True).compute()
+    lag, status, message, mask = (earlier[name].transpose(*GRID).values for name in BOOKKEEPING)
     for item, codec, bitrate in np.argwhere(np.isin(status, range(Status.absent))).tolist():
         cell = item, codec, bitrate
-        outcome = Outcome(Status(int(status[cell])), str(message[cell]), float(lag[cell]))
+        findings = tuple(audio_findings_of(int(mask[cell]), str(message[cell])))
+        outcome = Outcome(Status(int(status[cell])), findings, float(lag[cell]))
         yield Job(cell, patterns.samples, patterns, outcome)

@@ -14,7 +14,7 @@ from distributed import Client, Future, KilledWorker
 
 from peaqx import __version__
 from peaqx.errors import PeaqxError
-from peaqx.stages.status import Outcome, Status
+from peaqx.stages.status import Outcome
 from peaqx.stages.work import Job
 from peaqx.store import receipts
 from peaqx.store.place import Place
@@ -177,7 +177,7 @@ class Dispatcher:
             self._suspects.extend(Errand([job], errand.task, True) for job in errand.jobs)
             return []
         cause = f"Scoring raised {type(error).__name__}: {error}"
-        outcome = Outcome(Status.failed, _KILLED if isinstance(error, KilledWorker) else cause)
+        outcome = Outcome.failure(_KILLED if isinstance(error, KilledWorker) else cause)
         return [replace(task.receipts[0], outcome=outcome)]
 
 

@@ -10,6 +10,7 @@ import xarray as xr
 
 from peaqx.corpus.ratings import SCALES
 from peaqx.stages import layout
+from peaqx.stages.first_release import USERS_FINDINGS
 from peaqx.stages.planner import Plan
 from peaqx.stages.variable import CHANNEL, GRID
 from peaqx.stages.work import Work
@@ -43,6 +44,8 @@ class Growth:
             kind, attrs = ("float64", {"units": "kbit/s"}) if dim == "bitrate" else (object, {})
             self._set(dim, xr.Variable(dim, np.array(labels, kind), attrs))
         self._add(LEDGER, GRID, TEXT, {})
+        if (held := schema.arrays.get("findings")) and "flag_masks" not in held.attrs:
+            self._set_aside(held)
 
     def add_outputs(self, plan: Plan, samples: int, channels: int) -> None:
         """Make room for the plan's variables, for references of up to `samples`."""
@@ -85,6 +88,19 @@ class Growth:
         files = [arrays[name].changes(self.place, values) for name, values in self.values.items()]
         self.place.write({key: c for one in files for key, c in one.items()}, durable=True)
         self.schema.commit(self.place)
+
+    def _set_aside(self, array: ZarrArray) -> None:
+        """Format version 1 left the name `findings` to the user's columns and variables."""
+        schema, values = self.schema, array.read(self.place)
+        self._before[USERS_FINDINGS] = schema.arrays[USERS_FINDINGS] = replace(
+            schema.arrays.pop(array.name), name=USERS_FINDINGS
+        )
+        files = schema.arrays[USERS_FINDINGS].changes(self.place, values)
+        self.place.write(files, durable=True)
+        renamed = {array.name: USERS_FINDINGS}
+        schema.variables = [renamed.get(name, name) for name in schema.variables]
+        coordinates = schema.attrs.get("coordinates", "").split()
+        schema.attrs["coordinates"] = " ".join(renamed.get(name, name) for name in coordinates)
 
     def _retire(self, names: list[str]) -> None:
         """A column whose type or dimensions change must not be seen while it is rewritten."""

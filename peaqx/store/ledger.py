@@ -1,22 +1,22 @@
-"""What is known of each pair, from which the arrays `status` and `message` are derived."""
+"""What is known of each pair, from which `status`, `findings` and `message` follow."""
 
 import json
-import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import takewhile
 from typing import Any
 
 import numpy as np
 
-from peaqx.stages.status import SEPARATOR, Status
+from peaqx.findings import Finding, Kind
+from peaqx.stages.status import Outcome, Status
 from peaqx.store.chunks import Index, ZarrArray
 from peaqx.store.place import Place, StoreError, in_threads
-from peaqx.store.receipts import Receipt
+from peaqx.store.receipts import Receipt, stored_findings
 from peaqx.store.schema import LEDGER, Schema
 
 _SCORED = (Status.ok, Status.undefined)
+_SHOWN = ("message", "findings", "status")
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,7 +27,7 @@ class Record:
         stamp, content: The quick and the thorough fingerprint of its inputs.
         done: Bit n is set once the store's nth variable is complete for it.
         undefined: Likewise, for those of them that could be given no value.
-        status, message: Of the variables that are done.
+        status, findings: Of the variables that are done.
         failure: Why the last attempt at more failed.
         samples: How far into the reference it was scored.
     """
@@ -37,18 +37,19 @@ class Record:
     done: int = 0
     undefined: int = 0
     status: Status = Status.pending
-    message: str = ""
+    findings: tuple[Finding, ...] = ()
     failure: str = ""
     samples: int = 0
 
     @staticmethod
     def from_text(text: str) -> "Record":
-        stamp, content, done, undefined, status, *rest = json.loads(text)
-        return Record(stamp, content, int(done, 16), int(undefined, 16), Status(status), *rest)
+        stamp, content, done, undefined, status, findings, *rest = json.loads(text)
+        bits, status = (int(done, 16), int(undefined, 16)), Status(status)
+        return Record(stamp, content, *bits, status, stored_findings(findings, status), *rest)
 
     def to_text(self) -> str:
         bits = f"{self.done:x}", f"{self.undefined:x}"
-        facts = self.status, self.message, self.failure, self.samples
+        facts = self.status, [one.to_json() for one in self.findings], self.failure, self.samples
         return json.dumps([self.stamp, self.content, *bits, *facts])
 
 
@@ -59,7 +60,7 @@ def read_records(place: Place, schema: Schema) -> dict[Index, Record]:
     cells = map(tuple, np.argwhere(texts != "").tolist())
     try:
         return {cell: Record.from_text(texts[cell]) for cell in cells}
-    except (ValueError, TypeError):
+    except (ValueError, TypeError, KeyError):
         raise StoreError(f"{place.name} is damaged: its ledger cannot be read.") from None
 
 
@@ -79,16 +80,17 @@ class Ledger:
     def named(self, bits: int) -> tuple[str, ...]:
         return tuple(name for n, name in enumerate(self.schema.variables) if bits >> n & 1)
 
-    def shown(self, record: Record) -> tuple[Status, str]:
-        """The `status` and `message` of a pair that nobody is working on."""
+    def shown(self, record: Record) -> Outcome:
+        """The status and findings of a pair that nobody is working on."""
         if record.failure:
-            return Status.failed, _joined(record.failure, record.message)
+            return Outcome(Status.failed, (Finding(Kind.failed, record.failure), *record.findings))
         lacking = ~record.done & (1 << len(self.schema.variables)) - 1
         if lacking and record.status in _SCORED:
             first, *others = self.named(lacking)
             more = f" and {len(others)} more" if others else ""
-            return record.status, _joined(record.message, f"stage: not computed: {first}{more}.")
-        return record.status, record.message
+            lack = Finding(Kind.not_computed, f"stage: not computed: {first}{more}.")
+            return Outcome(record.status, (*record.findings, lack))
+        return Outcome(record.status, record.findings)
 
     def after(self, record: Record, receipt: Receipt) -> Record:
         """The record as the receipt would leave it."""
@@ -105,22 +107,17 @@ class Ledger:
             done=record.done | self.bits(receipt.variables),
             undefined=undefined,
             status=Status.undefined if undefined else outcome.status,
-            message=_joined(record.message, outcome.message),
+            findings=_joined(record.findings, outcome.findings),
             samples=max(record.samples, int(outcome.scored[1])),
         )
 
     def without(self, record: Record, variables: tuple[str, ...]) -> Record:
         """The record as if some of a user's variables had never been computed."""
         done, undefined = (bits & ~self.bits(variables) for bits in (record.done, record.undefined))
-        parts = (
-            part
-            for part in record.message.split(SEPARATOR)
-            if not (part.startswith("stage: ") and {*re.findall(r"\w+", part)} & {*variables})
-        )
+        findings = tuple(one for one in record.findings if not {*one.about} & {*variables})
         is_whole = record.status == Status.undefined and not undefined
         status = Status.pending if not done else Status.ok if is_whole else record.status
-        message = SEPARATOR.join(parts)
-        return replace(record, done=done, undefined=undefined, status=status, message=message)
+        return replace(record, done=done, undefined=undefined, status=status, findings=findings)
 
     def enter(self, receipts: Iterable[Receipt]) -> None:
         """Values first and `status` last. Entering a receipt a second time changes nothing."""
@@ -143,8 +140,10 @@ class Ledger:
         self._put(values)
         self.save(changed)
         shown = {cell: self.shown(record) for cell, record in changed.items()}
-        self._put({"message": {cell: message for cell, (_, message) in shown.items()}})
-        self._put({"status": {cell: status for cell, (status, _) in shown.items()}})
+        arrays = {n: {cell: one.bookkeeping(n) for cell, one in shown.items()} for n in _SHOWN}
+        status = arrays.pop("status")
+        self._put({name: cells for name, cells in arrays.items() if name in self.schema.arrays})
+        self._put({"status": status})
 
     def save(self, records: Mapping[Index, Record]) -> None:
         """A blank record strikes the pair from the ledger."""
@@ -180,12 +179,11 @@ def _nothing(array: ZarrArray) -> Any:
     return array.blank(array.shape[3:])
 
 
-def _joined(old: str, new: str) -> str:
-    """Each part once, in the order that one run would give: causes, remarks, then warnings."""
-    first, second = (message.split(SEPARATOR) for message in (old, new))
-    causes = takewhile(second.__contains__, first)
-    parts = [*causes, *(part for part in first if part not in second), *second]
-    return SEPARATOR.join(filter(None, dict.fromkeys(parts)))
+def _joined(old: tuple[Finding, ...], new: tuple[Finding, ...]) -> tuple[Finding, ...]:
+    """What a later run says of the audio replaces what an earlier one said of the same matter."""
+    renewed = {(one.kind, one.about) for one in new if one.is_about_audio}
+    kept = (one for one in old if (one.kind, one.about) not in renewed)
+    return tuple(dict.fromkeys([*kept, *new]))
 
 
 def _with_cells(place: Place, array: ZarrArray, values: Mapping[Index, Any]) -> dict[str, Any]:

@@ -11,6 +11,7 @@ import xarray as xr
 
 from peaqx.audio.location import Location, Options
 from peaqx.errors import PeaqxError
+from peaqx.stages.first_release import with_findings
 from peaqx.stages.variable import GRID
 from peaqx.store.place import Place, in_threads
 from peaqx.store.schema import LEDGER, Schema, read_root, schema_of
@@ -20,7 +21,7 @@ from peaqx.store.stored import StoredPairs
 def open_store(store: Location, *, storage_options: Options = None) -> xr.Dataset:
     """Open the scores that `run` wrote to a path or URL, even while it is still writing.
 
-    Scores, `status`, `message`, `lag` and grades are read at once, along item, codec and bitrate.
+    Scores, grades, `lag`, `status`, `findings` and `message` are read at once, along the grid.
     Patterns are lazy, and selecting one pair reads only its chunks. Labels come in the catalog's
     order, even where the store has grown. `storage_options` go to fsspec.
 
@@ -35,7 +36,7 @@ def open_store(store: Location, *, storage_options: Options = None) -> xr.Datase
     schema = schema_of(root)
     if schema and not schema.arrays:
         raise PeaqxError(f"{place.name} holds no scores yet. Run the command that made it again.")
-    return _dataset(place, schema) if schema else _written_by_others(place, root)
+    return with_findings(_dataset(place, schema) if schema else _written_by_others(place, root))
 
 
 def is_store(source: str) -> bool:

@@ -2,9 +2,12 @@
 
 import json
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
+from peaqx.findings import Finding
+from peaqx.stages.first_release import findings_in
 from peaqx.stages.status import Outcome, Status
 from peaqx.store.chunks import Index
 
@@ -21,7 +24,7 @@ class Receipt:
 
 
 def encode(receipts: list[Receipt]) -> bytes:
-    rows = [vars(receipt) | {"outcome": vars(receipt.outcome)} for receipt in receipts]
+    rows = [vars(receipt) | {"outcome": _as_json(receipt.outcome)} for receipt in receipts]
     return json.dumps(rows, default=lambda array: np.asarray(array).tolist()).encode()
 
 
@@ -37,7 +40,24 @@ def decode(content: bytes | None) -> list[Receipt]:
             row["stamp"],
             row["content"],
             tuple(row["variables"]),
-            Outcome(**row["outcome"] | {"status": Status(row["outcome"]["status"])}),
+            _from_json(row["outcome"]),
         )
         for row in rows
     ]
+
+
+def _as_json(outcome: Outcome) -> dict[str, Any]:
+    return vars(outcome) | {"findings": [finding.to_json() for finding in outcome.findings]}
+
+
+def _from_json(row: dict[str, Any]) -> Outcome:
+    status = Status(row["status"])
+    findings = stored_findings(row["findings"] if "findings" in row else row["message"], status)
+    return Outcome(status, findings, row["lag"], row["scores"], row["scored"])
+
+
+def stored_findings(entry: str | list[list[str]], status: Status) -> tuple[Finding, ...]:
+    """From a receipt or the ledger. Format version 1 has a message in their place."""
+    if isinstance(entry, str):
+        return findings_in(entry, status)
+    return tuple(map(Finding.from_json, entry))

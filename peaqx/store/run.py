@@ -77,7 +77,7 @@ def run(
     )
     with Cluster(client, workers) as cluster:
         tally = score_into(work, Place.at(store, storage_options), cluster, Watcher())
-    for pair, message in sorted(tally.remarks["failed"])[:1]:
+    for pair, message in tally.failures[:1]:
         count = f"{tally.failed} of {tally.total} pairs failed"
         warnings.warn(f"{count}; see `status` and `message`. {pair}: {message}", stacklevel=2)
     return open_store(store, storage_options=storage_options)

@@ -9,7 +9,7 @@ from peaqx.errors import PeaqxError
 from peaqx.store.chunks import ZarrArray
 from peaqx.store.place import BOOKS, Place
 
-FORMAT, VERSION = "peaqx_format", 1
+FORMAT, VERSION = "peaqx_format", 2
 LEDGER = f"{BOOKS}/ledger"
 _FILE = "zarr.json"
 
@@ -52,10 +52,10 @@ def read_root(place: Place) -> dict[str, Any] | None:
         version = root["attributes"].get(FORMAT, VERSION)
     except (ValueError, KeyError, TypeError, AttributeError):
         return None
-    if version != VERSION:
+    if version not in range(1, VERSION + 1):
         raise PeaqxError(
-            f"{place.name} has format version {version!r}, and this peaqx reads version {VERSION}. "
-            "It was written by a newer peaqx: upgrade to open it."
+            f"{place.name} has format version {version!r}, and this peaqx reads versions up to "
+            f"{VERSION}. It was written by a newer peaqx: upgrade to open it."
         )
     return dict(root)
 

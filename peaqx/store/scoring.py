@@ -12,7 +12,7 @@ import cloudpickle
 from peaqx.errors import PeaqxError
 from peaqx.stages import layout
 from peaqx.stages.planner import Plan
-from peaqx.stages.status import Status
+from peaqx.stages.status import Outcome, Status
 from peaqx.stages.work import BATCH_PAIRS, Job, Work, batches
 from peaqx.store import receipts, terms
 from peaqx.store.chunks import Index
@@ -71,7 +71,7 @@ class _Run:
         self._prepare(survey)
         self.tally.reused, self.tally.unreachable = len(survey.reused), survey.unreachable
         for cell in survey.reused:
-            self._note(cell, *self.ledger.shown(self.ledger.records[cell]))
+            self._note(cell, self.ledger.shown(self.ledger.records[cell]))
         self.watcher.show(self.tally)
         if due:
             self._score(list(self._errands(survey, needs)))
@@ -171,15 +171,14 @@ class _Run:
     def _count(self, arrived: Arrivals) -> None:
         for receipt in chain(*arrived.values()):
             record = self.ledger.after(self.ledger.records[receipt.cell], receipt)
-            status, message = self.ledger.shown(record)
-            self.tally.computed += status != Status.failed
-            self._note(receipt.cell, status, message)
+            shown = self.ledger.shown(record)
+            self.tally.computed += shown.status != Status.failed
+            self._note(receipt.cell, shown)
         self.watcher.show(self.tally)
 
-    def _note(self, cell: Index, status: Status, message: str) -> None:
-        if message:
-            word = "warning" if status == Status.ok else status.name
-            self.tally.remarks[word].append((self.grid.name(cell), message))
+    def _note(self, cell: Index, shown: Outcome) -> None:
+        if shown.findings:
+            self.tally.note(self.grid.name(cell), shown)
 
 
 def _pickled(thing: object) -> bytes:

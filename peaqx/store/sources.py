@@ -13,7 +13,7 @@ from peaqx.audio.location import local_path
 from peaqx.corpus.places import folder_of
 from peaqx.stages.from_patterns import PatternBatch, Patterns
 from peaqx.stages.planner import Plan
-from peaqx.stages.status import Outcome, Status
+from peaqx.stages.status import Outcome
 from peaqx.stages.variable import GRID
 from peaqx.stages.work import Batch, Job, Work, batch_of
 from peaqx.store.chunks import Index
@@ -125,10 +125,10 @@ class PatternSource:
         """`status` also speaks for variables that are not read here, and may be pending."""
         assert self._origin
         record, variables = self._records[job.cell], self._origin.variables
-        earlier = Outcome(record.status, record.message, job.test.lag)
+        earlier = Outcome(record.status, record.findings, job.test.lag)
         for name in plan.sources:
             if not record.done >> variables.index(name) & 1:
-                earlier = Outcome(Status.failed, record.failure or f"No {name} is stored for it.")
+                earlier = Outcome.failure(record.failure or f"No {name} is stored for it.")
         return replace(job, samples=record.samples, test=earlier)
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from peaqx.errors import PeaqxError
-from peaqx.stages.status import Status
+from peaqx.stages.status import Outcome, Status
 from peaqx.stages.work import Job
 from peaqx.store.chunks import Index
 from peaqx.store.grid import Grid
@@ -55,15 +55,19 @@ class Survey:
         return survey
 
     def statuses(self, grid: Grid, ledger: Ledger) -> dict[str, Array]:
-        """`status` and `message` for the whole store, as they stand before any job is done."""
-        status = np.full(grid.shape, Status.absent, "int8")
-        message = np.full(grid.shape, "", object)
-        for cell, record in (ledger.records | self.records).items():
-            if record != Record():
-                status[cell], message[cell] = ledger.shown(record)
-        for cell in (grid.cell(job.cell) for jobs in self.due.values() for job in jobs):
-            status[cell], message[cell] = Status.pending, ""
-        return {"status": status, "message": message}
+        """What the ledger shows for the whole store, as it stands before any job is done."""
+        arrays = {
+            "status": np.full(grid.shape, Status.absent, "int8"),
+            "findings": np.zeros(grid.shape, "int64"),
+            "message": np.full(grid.shape, "", object),
+        }
+        records = ledger.records | self.records
+        shown = {cell: ledger.shown(one) for cell, one in records.items() if one != Record()}
+        due = (grid.cell(job.cell) for jobs in self.due.values() for job in jobs)
+        for cell, outcome in (shown | dict.fromkeys(due, Outcome(Status.pending))).items():
+            for name, array in arrays.items():
+                array[cell] = outcome.bookkeeping(name)
+        return arrays
 
     def dropped(self, source: Source, grid: Grid, ledger: Ledger) -> Array:
         """Where the store has results for a pair that the source has no longer.

@@ -3,14 +3,17 @@
 import logging
 from dataclasses import dataclass, field
 
+from peaqx.findings import Kind, in_order
+from peaqx.stages.status import Outcome, Status
+
 
 @dataclass
 class Tally:
     """Counts are of the source's pairs; each is computed, reused or failed in the end.
 
     Attributes:
-        remarks: For the pairs that failed, are undefined or are ok with a warning: their labels
-            and message.
+        undefined, warned: Pairs that lack a value, and pairs that are ok but have a finding.
+        findings: For each kind, the labels of the pairs that have it, with its text there.
         unreachable: Reused pairs whose audio is not there now.
     """
 
@@ -18,13 +21,25 @@ class Tally:
     reused: int = 0
     computed: int = 0
     unreachable: int = 0
-    remarks: dict[str, list[tuple[str, str]]] = field(
-        default_factory=lambda: {"failed": [], "undefined": [], "warning": []}
-    )
+    undefined: int = 0
+    warned: int = 0
+    findings: dict[Kind, list[tuple[str, str]]] = field(default_factory=dict)
+
+    def note(self, pair: str, outcome: Outcome) -> None:
+        """Count a pair that has findings."""
+        self.undefined += outcome.status == Status.undefined
+        self.warned += outcome.status == Status.ok
+        for kind, text in {one.kind: one.text for one in in_order(outcome.findings)[::-1]}.items():
+            self.findings.setdefault(kind, []).append((pair, text))
+
+    @property
+    def failures(self) -> list[tuple[str, str]]:
+        """The pairs that failed, in order, each with the reason."""
+        return sorted(self.findings.get(Kind.failed, []))
 
     @property
     def failed(self) -> int:
-        return len(self.remarks["failed"])
+        return len(self.findings.get(Kind.failed, []))
 
     @property
     def settled(self) -> int:

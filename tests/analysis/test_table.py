@@ -24,7 +24,7 @@ def test_a_row_per_pair_that_is_not_absent():
     first, failed, last = read_csv(scores)
     assert list(first) == [
         *("item", "codec", "bitrate", "sdg", "sdg_ci95", "odg_basic", "poor", "noise_level"),
-        *("lag", "status", "message", "genre"),
+        *("lag", "status", "message", "findings", "genre"),
     ]
     assert (first["bitrate"], first["lag"], first["status"]) == ("32", "0", "ok")
     assert (failed["status"], failed["odg_basic"]) == ("failed", "")

@@ -9,6 +9,7 @@ import numpy as np
 from peaqx.audio.arrays import ArrayInput
 from peaqx.audio.files import FileInput
 from peaqx.audio.pairing import Reference, pair_up
+from peaqx.findings import message_of
 from peaqx.units import RATE
 
 
@@ -82,5 +83,5 @@ def paired(reference, test, *, block=1 << 16, keep=False, **options):
             if keep:
                 kept.append(np.stack([one[:, :count].T for one in both]))
         overlap = np.concatenate(kept, axis=1) if keep else None
-        message = " ".join(pairing.warnings(position))
+        message = message_of(pairing.findings(position))
         return SimpleNamespace(lag=pairing.lag, message=message, overlap=overlap)

@@ -27,7 +27,7 @@ def test_json_is_one_flat_object(cli, pair):
     done = cli("pair", *pair, "--json", "--model", "basic,advanced", "--model", "2f")
     scores = json.loads(done.out)
     assert (done.code, scores["status"], scores["lag"], scores["message"]) == (0, "ok", -100, "")
-    assert len(scores) == 4 + 15 + 1 + 3
+    assert len(scores) == 4 + 15 + 1 + 4
 
 
 def test_options_are_words_or_json(cli, pair):

@@ -6,7 +6,9 @@ import pytest
 
 import peaqx
 from peaqx.cli import progress
+from peaqx.findings import Finding, Kind
 from peaqx.models.compilation import COMPILING
+from peaqx.stages.status import Outcome, Status
 from peaqx.store.tally import Tally
 from tests.store.conftest import client, studio  # noqa: F401
 from tests.store.studio import OK, assert_same, plain, start
@@ -71,14 +73,16 @@ def test_bad_input_ends_with_status_2_and_no_store(studio, score, monkeypatch, a
 
 def test_a_long_list_of_failures_is_cut_short(capsys):
     tally = Tally(total=25)
-    tally.remarks["failed"] += [(f"item{number}", "gone") for number in range(25)]
-    tally.remarks["warning"] += [(f"item{number}", "clipped") for number in range(9)]
+    for number in range(25):
+        tally.note(f"item{number}", Outcome.failure("gone"))
+    for number in range(9):
+        tally.note(f"item{number}", Outcome(Status.ok, (Finding(Kind.damaged, f"{number} lost"),)))
     progress.print_summary(tally, "s3://name:password@bucket/a.zarr")
     out, err = capsys.readouterr()
     assert out.startswith("25 pairs in s3://bucket/a.zarr: 0 computed, 0 reused, 25 failed")
     assert err.count("gone") == 20
     assert "failed: 5 more" in err
-    assert err.startswith("warning: item0 and 8 more: clipped\nfailed")
+    assert err.startswith("warning: item0 and 8 more: 0 lost [damaged]\nfailed")
 
 
 def test_a_terminal_gets_a_bar(studio, score, monkeypatch):

@@ -26,7 +26,7 @@ def stage(reads, writes, function=np.max, **rest):
 
 def test_a_score_from_a_pattern_of_a_model_that_was_not_named():
     scores = score(stage(["basic_nmr"], [Variable("peak", units="dB")]))
-    assert set(scores) == {"peak", "lag", "status", "message"}
+    assert set(scores) == {"peak", "lag", "status", "message", "findings"}
     assert scores.peak == score("basic", keep="nmr").basic_nmr.max()
     assert scores.peak.attrs["units"] == "dB"
 

@@ -44,11 +44,11 @@ def test_version_1_can_be_revisited_and_added_to(studio):
 def test_a_newer_version_is_refused(studio, cli):
     shutil.copytree(FIXTURE, studio.store)
     root = json.loads((studio.store / "zarr.json").read_text())
-    root["attributes"]["peaqx_format"] = 2
+    root["attributes"]["peaqx_format"] = 3
     (studio.store / "zarr.json").write_text(json.dumps(root))
     before = files_of(studio.store)
     for attempt in (studio.scores, studio.add("a").run):
-        with pytest.raises(PeaqxError, match=r"format version 2.*upgrade"):
+        with pytest.raises(PeaqxError, match=r"format version 3.*upgrade"):
             attempt()
     assert cli("table", studio.store).code == 2
     assert files_of(studio.store) == before

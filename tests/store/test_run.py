@@ -47,7 +47,7 @@ def test_plain_xarray_sees_flags_units_and_provenance(studio):
     assert seen.bitrate.attrs["units"] == "kbit/s"
     assert json.loads(seen.attrs["reading"])["name"] == "kabal"
     assert json.loads(seen.attrs["versions"])["peaqx"] == peaqx.__version__
-    assert seen.attrs["peaqx_format"] == 1
+    assert seen.attrs["peaqx_format"] == 2
     assert np.isnan(seen.odg_basic.values.ravel()).tolist() == [False, False, False, True]
 
 

@@ -1,84 +1,86 @@
-"""The pairs' messages, grouped by kind: a thousand warnings that differ by a number are one."""
+"""The report's lists of findings: for each kind, the pairs that have it."""
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
 from peaqx.analysis.rows import names_of
-from peaqx.stages.status import SEPARATOR
+from peaqx.findings import Kind, Severity, kinds_of
 
 _MOST_KINDS = 30
 _MOST_PAIRS = 50
 _MOST_CODECS = 6
-_EXPLAINS_A_GAP = re.compile(r"no (grade|score|value|frame)|too short|reference is silent")
-_PARTICULARS = re.compile(
-    r"\S*[/\\]\S*|\S+\.[A-Za-z]\w{1,4}\b"  # files
-    r"|\b[A-Z]\w*[A-Z]\w*\b|\w+_\w+"  # variables
-    r"|[-+]?\d[\d.,]*|\b(is|are|late|early|louder|quieter|left|right)\b"
-)
+_FILES_AND_NUMBERS = re.compile(r"\S*[/\\]\S*|\S+\.[A-Za-z]\w{1,4}\b|[-+]?\d[\d.,]*")
+_EFFECTS = {
+    Severity.missing: "",
+    Severity.misleading: "The grade cannot be trusted",
+    Severity.biased: "This moves the grade",
+    Severity.note: "The grade stands",
+}
 
 
 @dataclass(frozen=True)
-class _Said:
-    pair: str
+class _Pair:
+    name: str
     codec: str
-    text: str
+    message: str
 
 
 def messages(rows: pd.DataFrame) -> dict[str, Any]:
-    """The kinds of `warning`, and of reason for a `failed` or `undefined` pair, commonest first."""
-    kinds: dict[str, dict[str, list[_Said]]] = defaultdict(lambda: defaultdict(list))
-    if "message" in rows:
-        paths = rows.reindex(columns=["test_path", "reference_path"], fill_value="").to_numpy()
-        columns = names_of(rows), rows["codec"], rows["status"], rows["message"].fillna(""), paths
-        for pair, codec, status, message, files in zip(*columns, strict=True):
-            for heading, text in _parts(status, message):
-                kinds[heading][_kind(text, files)].append(_Said(pair, codec, text))
+    """The sections `warning`, `undefined` and `failed`. In each, the gravest kinds come first."""
+    blanks = {"findings": 0, "message": "", "test_path": "", "reference_path": ""}
+    rows = rows.assign(**{name: blank for name, blank in blanks.items() if name not in rows})
+    by_mask: dict[int, list[_Pair]] = defaultdict(list)
+    by_cause: dict[str, list[_Pair]] = defaultdict(list)
+    columns = (rows[name].fillna(blanks.get(name, "")) for name in ("codec", "status", *blanks))
+    for name, codec, status, mask, message, *files in zip(names_of(rows), *columns, strict=True):
+        if status == "failed":
+            pair = _Pair(name, codec, message or "No reason was recorded.")
+            by_cause[_wording(message, files)].append(pair)
+        else:
+            by_mask[mask].append(_Pair(name, codec, message))
+    by_kind: dict[Kind, list[_Pair]] = defaultdict(list)
+    for mask, pairs in by_mask.items():
+        for kind in kinds_of(mask):
+            by_kind[kind] += pairs
     totals = rows["codec"].value_counts()
-    return {name: _section(kinds[name], totals) for name in ("warning", "failed", "undefined")}
+    sections: dict[str, list[dict[str, Any]]] = {"warning": [], "undefined": []}
+    for kind in sorted(by_kind, key=lambda k: (list(Severity).index(k.severity), -len(by_kind[k]))):
+        section = "undefined" if kind.severity is Severity.missing else "warning"
+        sections[section].append(_entry(by_kind[kind], totals, kind))
+    commonest = sorted(by_cause.values(), key=len, reverse=True)
+    sections["failed"] = [_entry(pairs, totals) for pairs in commonest]
+    return {name: _section(entries) for name, entries in sections.items()}
 
 
-def _parts(status: str, message: str) -> Iterator[tuple[str, str]]:
-    """The message of an undefined pair holds ordinary warnings beside the reason."""
-    if status == "failed":
-        yield status, message or "No reason was recorded."
-        return
-    parts = [part for part in message.split(SEPARATOR) if part]
-    reasons = []
-    if status == "undefined":
-        reasons = list(filter(_EXPLAINS_A_GAP.search, parts)) or parts[:1]
-        yield status, " ".join(reasons) or "No reason was recorded."
-    yield from (("warning", part) for part in parts if part not in reasons)
-
-
-def _kind(text: str, files: Any) -> str:
+def _wording(reason: str, files: list[Any]) -> str:
+    """Failures are all of one kind. Those that differ only in a name are shown as one."""
     for file in filter(None, files):
-        text = text.replace(str(file), "/")
-    return " ".join(re.findall(r"\w+", _PARTICULARS.sub("", text)))
+        reason = reason.replace(str(file), "/")
+    return " ".join(_FILES_AND_NUMBERS.sub("", reason).split())
 
 
-def _section(kinds: dict[str, list[_Said]], totals: pd.Series) -> dict[str, Any]:
-    commonest = sorted(kinds.values(), key=len, reverse=True)
+def _section(entries: list[dict[str, Any]]) -> dict[str, Any]:
     return {
-        "pairs": len({said.pair for kind in commonest for said in kind}),
-        "kinds": [_summary(kind, totals) for kind in commonest[:_MOST_KINDS]],
-        "unlisted": max(0, len(commonest) - _MOST_KINDS),
+        "pairs": len(set().union(*(entry["names"] for entry in entries))),
+        "kinds": entries[:_MOST_KINDS],
+        "unlisted": max(0, len(entries) - _MOST_KINDS),
     }
 
 
-def _summary(kind: list[_Said], totals: pd.Series) -> dict[str, Any]:
-    wordings = Counter(said.text for said in kind)
-    codecs = Counter(codec for _, codec in dict.fromkeys((s.pair, s.codec) for s in kind))
+def _entry(pairs: list[_Pair], totals: pd.Series, kind: Kind | None = None) -> dict[str, Any]:
+    codecs = Counter(pair.codec for pair in pairs)
     shares = [f"{codec}: {n:,} of {totals[codec]:,}" for codec, n in codecs.most_common()]
     return {
-        "count": codecs.total(),
-        "text": wordings.most_common(1)[0][0],
-        "varies": len(wordings) > 1,
+        "count": len(pairs),
+        "names": {pair.name for pair in pairs},
+        "text": kind.sentence if kind else pairs[0].message,
+        "effect": _EFFECTS[kind.severity] if kind else "",
+        "is_example": not kind and any(pair.message != pairs[0].message for pair in pairs),
         "codecs": shares[:_MOST_CODECS] + ["…"] * (len(shares) > _MOST_CODECS),
-        "pairs": kind[:_MOST_PAIRS],
-        "unlisted": max(0, len(kind) - _MOST_PAIRS),
+        "pairs": pairs[:_MOST_PAIRS],
+        "unlisted": max(0, len(pairs) - _MOST_PAIRS),
     }

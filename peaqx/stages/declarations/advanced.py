@@ -44,7 +44,7 @@ def declare(settings: Settings) -> Model:
             bands_of("advanced_band", bands.ear),
             bands_of("bank_band", EAR),
         ],
-        remark=partial(remark, network.ADVANCED),
+        remark=partial(remark, "advanced", network.ADVANCED),
     )
 
 

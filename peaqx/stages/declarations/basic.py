@@ -42,7 +42,7 @@ def declare(settings: Settings) -> Model:
         stages,
         scores=["odg_basic", "di_basic", *network.BASIC.inputs],
         axes=[FRAMES, fft_ear.bands_of("basic_band", bands.ear)],
-        remark=partial(remark, network.BASIC),
+        remark=partial(remark, "basic", network.BASIC),
     )
 
 

@@ -5,12 +5,13 @@ from functools import partial
 from math import isnan
 from typing import Any
 
+from peaqx.findings import Finding
 from peaqx.models.checks import check_number
 from peaqx.models.detectability.frame import BAND_LIMITS, BANDS
 from peaqx.models.detectability.pooling import pool
 from peaqx.models.framing import Framed
 from peaqx.stages.declarations import fft_ear
-from peaqx.stages.declarations.signals import options_of
+from peaqx.stages.declarations.signals import no_value, options_of
 from peaqx.stages.registry import Settings
 from peaqx.stages.stage import Model, Stage, needed_for
 from peaqx.stages.variable import Variable
@@ -59,5 +60,7 @@ def pooled(model: str, stages: list[Stage], settings: Settings) -> Model:
     return Model(needed, names, [fft_ear.FRAMES], partial(remark, names[0]))
 
 
-def remark(name: str, scores: Mapping[str, float]) -> list[str]:
-    return ["no score, as the reference has no whole frame with data."] * isnan(scores[name])
+def remark(name: str, scores: Mapping[str, float]) -> list[Finding]:
+    return no_value("no score, as the reference has no whole frame with data.") * isnan(
+        scores[name]
+    )

@@ -5,6 +5,7 @@ from dataclasses import asdict
 from functools import partial
 from math import isnan
 
+from peaqx.findings import Finding
 from peaqx.models.dix.averages import AVERAGES, Averages
 from peaqx.models.dix.correlation import EnvelopeDeviation, loudness_deviation
 from peaqx.models.dix.ear import HOP, ear_of, frame_centre
@@ -23,7 +24,7 @@ from peaqx.stages.declarations.dix_patterns import (
     thesis,
 )
 from peaqx.stages.declarations.fft_ear import bands_of
-from peaqx.stages.declarations.signals import both, carrying, options_of, summing
+from peaqx.stages.declarations.signals import both, carrying, no_value, options_of, summing
 from peaqx.stages.registry import Settings
 from peaqx.stages.stage import Model, Stage
 from peaqx.stages.variable import CHANNEL, Frames, Variable
@@ -163,9 +164,13 @@ def _combined() -> Stage:
     )
 
 
-def _remark(scores: Mapping[str, float]) -> list[str]:
+def _remark(scores: Mapping[str, float]) -> list[Finding]:
     if isnan(scores["dix_avg_noise_loudness"]):
-        return ["no values, as the reference is not audible for 50 ms, or ends within 0.5 s."]
+        return no_value(
+            "no values, as the reference is not audible for 50 ms, or ends within 0.5 s."
+        )
     if isnan(scores["dix_win_noise_loudness"]):
-        return ["no windowed averages, as the valid frames last less than their window of 0.1 s."]
+        return no_value(
+            "no windowed averages, as the valid frames last less than their window of 0.1 s."
+        )
     return []

@@ -4,13 +4,22 @@ from collections.abc import Mapping
 from functools import partial
 from math import isnan
 
+from peaqx.findings import Finding, Kind
 from peaqx.models.peaq import loudness, modulation
 from peaqx.models.peaq.adaptation import LevelAdaptation, PatternAdaptation
 from peaqx.models.peaq.ear import Ear
 from peaqx.models.peaq.network import Network, objective_difference_grade
 from peaqx.models.peaq.selection import Onsets
 from peaqx.stages.declarations.fft_ear import standard
-from peaqx.stages.declarations.signals import SIGNALS, both, carrying, choices, of_signal, twins
+from peaqx.stages.declarations.signals import (
+    SIGNALS,
+    both,
+    carrying,
+    choices,
+    no_value,
+    of_signal,
+    twins,
+)
 from peaqx.stages.registry import Settings
 from peaqx.stages.stage import Stage
 from peaqx.stages.variable import CHANNEL
@@ -148,20 +157,21 @@ def grade_stage(version: str, network: Network, settings: Settings) -> Stage:
     )
 
 
-def remark(network: Network, scores: Mapping[str, float]) -> list[str]:
+def remark(version: str, network: Network, scores: Mapping[str, float]) -> list[Finding]:
     """Why there is no grade, or why it is not to be trusted."""
     missing = [name for name in network.inputs if isnan(scores[name])]
     if missing == ["BandwidthRefB", "BandwidthTestB"]:
-        return [
+        return no_value(
             "no grade, as BandwidthRefB and BandwidthTestB have no frame to average: above 8.1 kHz "
             "the reference never stands 10 dB over the test's noise floor, as with heavy noise or "
             "narrow-band audio. The models advanced and 2f do not need a bandwidth."
-        ]
+        )
     if missing:
-        return [f"no grade, as there is no frame to average for {', '.join(missing)}."]
+        return no_value(f"no grade, as there is no frame to average for {', '.join(missing)}.")
     if beyond := network.beyond_training([scores[name] for name in network.inputs]):
-        return [
+        text = (
             "the grade cannot be trusted, and may even rise as quality falls. Outside the range "
             f"that the network was trained on: {', '.join(beyond)}."
-        ]
+        )
+        return [Finding(Kind[f"out_of_range_{version}"], text)]
     return []

@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from peaqx.findings import Finding
 from peaqx.models.peaq.harmonic_structure import harmonic_structure
 from peaqx.models.peaq.spectrum import BIN_HZ
 from peaqx.models.perceval import ear, features
 from peaqx.models.perceval.distortion import Distortion
 from peaqx.stages.declarations import fft_ear
 from peaqx.stages.declarations.fft_ear import FRAMES, PER_FRAME
-from peaqx.stages.declarations.signals import both, carrying, options_of, twins
+from peaqx.stages.declarations.signals import both, carrying, no_value, options_of, twins
 from peaqx.stages.registry import Settings
 from peaqx.stages.stage import Model, Stage
 from peaqx.stages.variable import Bands, Variable
@@ -109,6 +110,6 @@ def _cognition(per_frame: list[Variable]) -> list[Stage]:
     ]
 
 
-def _remark(scores: Mapping[str, float]) -> list[str]:
+def _remark(scores: Mapping[str, float]) -> list[Finding]:
     reason = "no values, as they need a frame with data and more than half a second of audio."
-    return [reason] * isnan(scores["perceval_harmonic_structure"])
+    return no_value(reason) * isnan(scores["perceval_harmonic_structure"])

@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 from peaqx.errors import PeaqxError
+from peaqx.findings import Finding, Kind
 from peaqx.stages.registry import Settings
 from peaqx.stages.stage import Stage
 from peaqx.stages.variable import Variable
@@ -48,6 +49,11 @@ def carrying(kind: Callable[..., Any], *arguments: Any, **keywords: Any) -> dict
 def summing(kind: Callable[..., Any], *arguments: Any, **keywords: Any) -> dict[str, Any]:
     """The same for a stage that writes scores, which the object's `result` gives at the end."""
     return carrying(kind, *arguments, **keywords) | {"finish": operator.methodcaller("result")}
+
+
+def no_value(reason: str) -> list[Finding]:
+    """A model's remark on why it gives no score."""
+    return [Finding(Kind.no_value, reason)]
 
 
 def choices(settings: Settings, *names: str) -> dict[str, Any]:

@@ -4,10 +4,11 @@ from collections.abc import Mapping
 from dataclasses import replace
 from math import isnan
 
+from peaqx.findings import Finding
 from peaqx.models.peaq.reading import READINGS
 from peaqx.models.two_factor import mushra
 from peaqx.stages.declarations import basic
-from peaqx.stages.declarations.signals import options_of
+from peaqx.stages.declarations.signals import no_value, options_of
 from peaqx.stages.registry import Settings
 from peaqx.stages.stage import Model, Stage, needed_for
 from peaqx.stages.variable import Variable
@@ -38,5 +39,7 @@ def _renamed(stage: Stage, names: Mapping[str, str]) -> Stage:
     return replace(stage, reads=[names.get(name, name) for name in stage.reads], writes=writes)
 
 
-def _remark(scores: Mapping[str, float]) -> list[str]:
-    return ["no score, as the reference has no data after 0.5 s."] * isnan(scores[SCORE.name])
+def _remark(scores: Mapping[str, float]) -> list[Finding]:
+    return no_value("no score, as the reference has no data after 0.5 s.") * isnan(
+        scores[SCORE.name]
+    )

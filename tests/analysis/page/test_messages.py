@@ -1,42 +1,43 @@
 import pandas as pd
 
 from peaqx.analysis.page.messages import messages
-
-LEVELS = "The levels differ: the test is {} than the reference."
-RANGE = "basic: the grade cannot be trusted: {} outside the range."
+from peaqx.findings import Finding, Kind, mask_of
 
 
 def grouped(*rows):
-    table = pd.DataFrame(rows, columns=["status", "message", "test_path"])
+    table = pd.DataFrame(rows, columns=["status", "findings", "message", "test_path"])
+    table["findings"] = [
+        mask_of(Finding(kind, "") for kind in kinds) for kinds in table["findings"]
+    ]
     found = messages(table.assign(item=table.index, codec="opus"))
     return {name: [(k["count"], k["text"]) for k in part["kinds"]] for name, part in found.items()}
 
 
-def test_warnings_that_differ_in_particulars_are_one_kind():
+def test_warnings_go_by_kind_with_the_gravest_first_whatever_the_message_says():
     found = grouped(
-        ("ok", LEVELS.format("3.2 dB louder") + " | " + RANGE.format("ADBB is"), ""),
-        ("ok", LEVELS.format("10.0 dB quieter"), ""),
-        ("ok", RANGE.format("TotalNMRB, AvgModDiff1B are") + " | The test is silent.", ""),
-        ("ok", LEVELS.format("10.0 dB quieter"), ""),
-        ("ok", "", ""),
+        ("ok", [Kind.level_offset, Kind.out_of_range_basic], "The test is silent.", ""),
+        ("ok", [Kind.level_offset, Kind.envelope_only], "", ""),
+        ("ok", [Kind.envelope_only], "", ""),
+        ("ok", [Kind.envelope_only], "", ""),
+        ("ok", [], "", ""),
     )
     assert found["warning"] == [
-        (3, LEVELS.format("10.0 dB quieter")),
-        (2, RANGE.format("ADBB is")),
-        (1, "The test is silent."),
+        (1, Kind.out_of_range_basic.sentence),
+        (2, Kind.level_offset.sentence),
+        (3, Kind.envelope_only.sentence),
     ]
 
 
 def test_failures_go_by_cause_whatever_the_file_is_called():
     found = grouped(
-        ("failed", "/a/my first take.wav does not exist.", "/a/my first take.wav"),
-        ("failed", "b.flac does not exist.", ""),
-        ("failed", "c.flac is empty.", ""),
+        ("failed", [], "/a/my first take.wav does not exist.", "/a/my first take.wav"),
+        ("failed", [], "b.flac does not exist.", ""),
+        ("failed", [], "c.flac is empty.", ""),
     )
     assert [count for count, _ in found["failed"]] == [2, 1]
 
 
 def test_an_undefined_pairs_reason_is_parted_from_its_warnings():
-    found = grouped(("undefined", RANGE.format("ADBB is") + " | advanced: no grade, as ...", ""))
-    assert found["undefined"] == [(1, "advanced: no grade, as ...")]
-    assert found["warning"] == [(1, RANGE.format("ADBB is"))]
+    found = grouped(("undefined", [Kind.out_of_range_basic, Kind.no_value], "", ""))
+    assert found["undefined"] == [(1, Kind.no_value.sentence)]
+    assert found["warning"] == [(1, Kind.out_of_range_basic.sentence)]
