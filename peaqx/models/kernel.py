@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,8 @@ from typing import Any
 import numba
 import numpy as np
 from numba import extending
+
+from peaqx.models.kernel_cache import KernelCache
 
 Function = Callable[..., Any]
 
@@ -47,10 +50,10 @@ def _compiled(function: Function, options: dict[str, Any]) -> Function:
     # numba's cache goes by the name and the kernel's own file. It would miss a change to a helper
     # or a constant in another, and run old code after an upgrade.
     function.__qualname__ += f"_{_source_checksum():08x}"
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # Neither the package's folder nor the user's cache is writable.
-        return numba.njit(**options)(function)
+    compiled = numba.njit(**options)(function)
+    with suppress(RuntimeError):  # Neither the package's folder nor the user's cache is writable.
+        compiled._cache = KernelCache(function)  # In place of what `cache=True` would put there.
+    return compiled
 
 
 def inline(function: Function) -> Function:

@@ -1,12 +1,16 @@
+import errno
 import os
 import shutil
 import subprocess
 import sys
 from pathlib import Path
+from types import FunctionType
 
+import numba
 import pytest
 
 import peaqx
+from peaqx.models.kernel import kernel
 
 PROGRAM = """
 import numpy as np
@@ -45,3 +49,51 @@ def test_a_read_only_install_caches_at_home_until_any_kernel_changes(install):
 def test_with_nowhere_to_cache_it_compiles(install):
     (install / "home").touch()
     assert not is_loaded_from_cache(install, install / "home")
+
+
+def doubled(x):
+    return 2 * x
+
+
+@pytest.fixture
+def hits(tmp_path, monkeypatch):
+    """Makes the kernel anew, as another process would, and says whether the cache had it."""
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+
+    def hit(value=3):
+        compiled = kernel(FunctionType(doubled.__code__, globals()))
+        assert compiled(value) == 2 * value
+        return bool(compiled.stats.cache_hits)
+
+    assert [hit(), hit()] == [False, True]
+    return hit
+
+
+def zeroed(content):
+    middle = len(content) // 4
+    return content[:middle] + bytes(64) + content[middle + 64 :]
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+@pytest.mark.parametrize("spoil", [lambda old: b"", lambda old: old[:40], zeroed])
+def test_a_damaged_file_is_replaced(hits, tmp_path, suffix, spoil):
+    (file,) = tmp_path.rglob(f"*.{suffix}")
+    file.write_bytes(spoil(file.read_bytes()))
+    assert [hits(), hits()] == [False, True]
+
+
+def test_the_entry_of_another_signature_is_not_run(hits, tmp_path):
+    hits(0.25)
+    whole, fraction = sorted(tmp_path.rglob("*.nbc"))
+    fraction.write_bytes(whole.read_bytes())
+    assert not hits(0.25)
+
+
+@pytest.mark.parametrize("number", [errno.ENOSPC, errno.EROFS])
+def test_a_disk_that_takes_no_more_costs_only_time(hits, monkeypatch, number):
+    def refuse(*_):
+        raise OSError(number, os.strerror(number))
+
+    monkeypatch.setattr(os, "replace", refuse)
+    assert [hits(0.25), hits(0.25), hits()] == [False, False, True]
