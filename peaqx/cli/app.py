@@ -13,6 +13,7 @@ import typer
 from peaqx import __version__
 from peaqx.cli.terminal import print_aside
 from peaqx.errors import PeaqxError
+from peaqx.models.compilation import NUMBA_DEFAULTS
 
 COMMANDS = (
     "pair",
@@ -57,6 +58,8 @@ def _root(
 def _prepare_process() -> None:
     # Dask does the parallel work, and an idle BLAS pool slows every start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for name, value in NUMBA_DEFAULTS.items():
+        os.environ.setdefault(name, value)
     # Searching the libraries' objects for cycles, on import and on exit, is a fifth of `pair`.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)

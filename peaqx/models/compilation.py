@@ -7,6 +7,13 @@ from importlib import import_module
 from typing import Any
 
 COMPILING = "Compiling the models for this CPU; this happens only once."
+NUMBA_DEFAULTS = {
+    "NUMBA_CACHE_DIR": "",
+    "NUMBA_CACHE_LOCATOR_CLASSES": "",
+    "NUMBA_DISABLE_JIT": "0",
+}
+"""For the environment, which overrides a `.numba_config.yaml` in the working directory. With
+these settings, such a file could have numba load code from a data folder."""
 
 
 @contextmanager

@@ -12,7 +12,8 @@ from contextlib import ExitStack, contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
 from peaqx.errors import PeaqxError
-from peaqx.models.compilation import COMPILING
+from peaqx.models.compilation import COMPILING, NUMBA_DEFAULTS
+from peaqx.store.imports import library_folders, user_imports
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -36,9 +37,10 @@ CONNECT_S = 10.0
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _RESTARTS = 3
 _START = """# peaqx workers
-import signal, sys
-signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the client, which ends them.
+import sys
 sys.path[:] = sys.argv[1:]
+import signal
+signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the client, which ends them.
 from peaqx.store.nursery import main
 main()
 """
@@ -106,11 +108,11 @@ class Cluster(ExitStack):
 
     def _launch(self) -> None:
         self._nursery = subprocess.Popen(
-            [sys.executable, "-c", _START, *map(str, sys.path)],
+            [sys.executable, "-P", "-c", _START, *library_folders()],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             bufsize=0,
-            env=_ONE_THREAD | dict(os.environ),
+            env=_ONE_THREAD | NUMBA_DEFAULTS | dict(os.environ),
         )
         self.callback(_end, self._nursery)
         threading.Thread(target=self._listen, args=(self._nursery.stdout,), daemon=True).start()
@@ -132,7 +134,7 @@ class Cluster(ExitStack):
         with dask.config.set(QUIET):
             cluster = self.enter_context(SpecCluster(scheduler=spec))
         start = {"address": cluster.scheduler_address, "count": self.workers}
-        self._order({"start": start})
+        self._order({"start": start | {"imports": user_imports()}})
         client = self.enter_context(Client(cluster.scheduler_address, set_as_default=False))
         self.callback(lambda: _end(self._nursery))
         return client

@@ -64,20 +64,25 @@ def _warm(keywords: dict[str, Any], reports: TextIO) -> None:
         AudioBatch(reference, [test]).score(make_plan(make_request({}, **keywords)), [None])
 
 
-def _raise_workers(address: str, count: int) -> None:
-    """Ends the process on SIGTERM, or if a worker cannot start."""
+def _raise_workers(address: str, count: int, imports: dict[str, Any]) -> None:
+    """Ends the process with its parent, on SIGTERM, or if a worker cannot start."""
     context: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
     workers: dict[Any, Any] = {}
     lifeline, held = context.Pipe(duplex=False)
     signal.signal(signal.SIGTERM, lambda *_: sys.exit())
-    _end_after(partial(os.read, 0, 1))
+    # A process that forks must have no threads, and Windows cannot wait for a pipe of this kind.
+    parent = [] if sys.platform == "win32" else [0]
+    if not parent:
+        _end_after(partial(os.read, 0, 1))
     try:
         while True:
             while len(workers) < count:
-                worker = context.Process(target=_work, args=(address, lifeline, held))
+                worker = context.Process(target=_work, args=(address, imports, lifeline, held))
                 worker.start()
                 workers[worker.sentinel] = worker
-            for sentinel in wait(list(workers)):
+            for sentinel in wait([*parent, *workers]):
+                if sentinel in parent:
+                    return
                 workers[sentinel].join()
                 if workers.pop(sentinel).exitcode == _STILLBORN:
                     return
@@ -100,26 +105,29 @@ def _end_after(reading: Callable[[], object]) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def _work(address: str, lifeline: Any, held: Any) -> None:
+def _work(address: str, imports: dict[str, Any], lifeline: Any, held: Any) -> None:
     held.close()
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     _end_after(lifeline.recv_bytes)
     try:
-        asyncio.run(_serve(address))
+        asyncio.run(_serve(address, imports))
     except Exception as error:
         print(f"A worker cannot start: {error.__cause__ or error}", file=sys.stderr)
         os._exit(_STILLBORN)
     os._exit(0)
 
 
-async def _serve(address: str) -> None:
+async def _serve(address: str, imports: dict[str, Any]) -> None:
     import dask
     from distributed import Worker
 
     from peaqx.store.cluster import QUIET
+    from peaqx.store.imports import allow
 
     dask.config.set(QUIET)
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     local: dict[str, Any] = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    async with Worker(address, nthreads=1, memory_limit=0, dashboard=False, **local) as worker:
+    worker = Worker(address, nthreads=1, memory_limit=0, dashboard=False, **local)
+    allow(**imports)  # After Dask has looked for its optional libraries.
+    async with worker:
         await worker.finished()
