@@ -1,15 +1,18 @@
 """Where a file is, a local path or an fsspec URL: its name, its bytes and its fingerprint."""
 
+import hashlib
 import os
 import re
 import shutil
 import stat
 import tempfile
 import zlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
-from urllib.parse import unquote
+from urllib.parse import quote, unquote
 
 from peaqx.errors import PeaqxError
 
@@ -20,8 +23,14 @@ _URL = re.compile(r"(\w+::)*[A-Za-z][\w+.-]+://")
 # A password may hold a slash; digits and then a slash are a port.
 _USER = re.compile(r"(?<=://)(?:[^/@:\s]*:(?!\d+/)[^@\s]*@)?(?:[^/\s]*@)?")
 _QUERY = re.compile(r"((?:https?://[^?\s]*\?|://[^?\s]*\?(?=[\w-]+=)))[^\s'\"]*")
-_SECRET_OPTION = re.compile("key|secret|token|pass|auth|credential|header", re.IGNORECASE)
-_VERSION_KEYS = ("size", "ETag", "etag", "md5Hash", "LastModified", "Last-Modified", "mtime")
+_SECRET_OPTION = re.compile(
+    "key|secret|token|pass|auth|credential|header|cookie|params|connection_string|sas",
+    re.IGNORECASE,
+)
+_TAGS = ("ETag", "etag", "md5Hash")
+_VERSION_KEYS = ("size", *_TAGS, "LastModified", "Last-Modified", "mtime", "created", "CRC")
+_EXTRAS = {"aiohttp": "http", "requests": "http", "yarl": "http", "s3fs": "s3"}
+_GONE = (404, 410)
 _REMOTE_BLOCK_BYTES = 1 << 20
 _SPOT_BYTES = 4096
 
@@ -35,18 +44,62 @@ def name_of(path: Location) -> str:
     """What messages call a file: its path, or its URL less any user, password and query."""
     text = os.fspath(path)
     if is_url(text):
-        text = _without_credentials(text)
+        text = _without_credentials(_escaped(text))
     return text.encode(errors="backslashreplace").decode()  # Undecodable bytes stay printable.
 
 
 def fingerprint_of(path: Location, options: Options) -> str:
     """Text that changes when the file does: name, size, time or tag, and a spot check."""
     local = local_path(path)
+    if not local:
+        return str(RemoteVersion.of(path, options))
     try:
-        facts = _local_version(local) if local else _remote_version(path, options)
-    except Exception:  # Every file system has its own errors, and opening will report them.
+        facts = _local_version(local)
+    except (OSError, ValueError):  # Opening will report it.
         facts = ["unreadable"]
-    return " ".join(map(str, [name_of(local.absolute() if local else path), *facts]))
+    return " ".join(map(str, [name_of(local.absolute()), *facts]))
+
+
+@dataclass(frozen=True)
+class RemoteVersion:
+    """What tells the file at a URL from another, and from its own earlier content.
+
+    Attributes:
+        facts: What its server says: size, tag and time.
+        hidden: A digest of the user and the query, which `name` lacks; empty if there are none.
+            They may choose the file, or merely grant access to it.
+    """
+
+    name: str
+    facts: Mapping[str, Any]
+    hidden: str
+
+    @staticmethod
+    def of(url: Location, options: Options) -> "RemoteVersion":
+        facts: dict[str, Any] = {"": "unreadable"}
+        with suppress(Exception):  # Every file system has its own errors; opening reports them.
+            system, path = _file_system(url, options)
+            system.invalidate_cache(path)
+            info = system.info(path)
+            facts = {key: info[key] for key in _VERSION_KEYS if key in info}
+        text = _escaped(os.fspath(url))
+        # Not the password: it chooses no file, and a short one could be found from its digest.
+        parts = [user.partition(":")[0] for user in _USER.findall(text) if user]
+        parts += [found[0].removeprefix(found[1]) for found in _QUERY.finditer(text)]
+        digest = hashlib.sha256(ascii(parts).encode()).hexdigest()
+        return RemoteVersion(name_of(url), facts, digest if parts else "")
+
+    @property
+    def has_tag(self) -> bool:
+        return any(key in self.facts for key in _TAGS)
+
+    @property
+    def is_size_alone(self) -> bool:
+        """If so, the file can change without a sign."""
+        return {*self.facts} <= {"size"}
+
+    def __str__(self) -> str:
+        return " ".join(map(str, [self.name, *self.facts.values(), *filter(None, [self.hidden])]))
 
 
 class Bytes:
@@ -106,6 +159,7 @@ class Bytes:
             return instead
 
     def _explained(self, error: Exception) -> PeaqxError:
+        error = _http_cause(error)
         if isinstance(error, FileNotFoundError):
             return PeaqxError(f"{self.label} does not exist. Check the path.")
         if isinstance(error, IsADirectoryError):
@@ -115,25 +169,60 @@ class Bytes:
 
 def cause_of(error: Exception, options: Options) -> str:
     """A file system's error as a phrase, without the credentials of a URL or of `options`."""
-    cause = _without_credentials(getattr(error, "strerror", None) or str(error))
-    for secret in _secrets_in(options):
-        cause = cause.replace(secret, "***")
-    return cause.rstrip(".") or type(error).__name__
+    error = _http_cause(error)
+    if isinstance(error, ImportError):
+        missing = getattr(error.__cause__, "name", None) or error.name or ""
+        if extra := _EXTRAS.get(missing.partition(".")[0]):
+            return f'such URLs need more packages. Install them with pip install "peaqx[{extra}]"'
+    if _is_http(error) and (status := getattr(error, "status", 0)) >= 400:
+        cause = f"the server answered HTTP {status} {getattr(error, 'message', '')}".strip()
+    else:
+        cause = getattr(error, "strerror", None) or str(error)
+    return without_secrets(cause, options).rstrip(".") or type(error).__name__
+
+
+def without_secrets(text: str, options: Options) -> str:
+    """Any text, less the credentials of the URLs in it and those among `options`."""
+    text = _without_credentials(text)
+    for secret in sorted(_secrets_in(options), key=len, reverse=True):
+        text = text.replace(secret, "***")
+    return text
+
+
+def _http_cause(error: Exception) -> Exception:
+    """fsspec says that a file is not found whatever went wrong with the request for it."""
+    cause = error.__cause__
+    if isinstance(error, FileNotFoundError) and isinstance(cause, Exception):
+        is_hidden = _is_http(cause) or isinstance(cause, TimeoutError | ValueError | TypeError)
+        if is_hidden and getattr(cause, "status", None) not in _GONE:
+            return cause
+    return error
+
+
+def _is_http(error: Exception) -> bool:
+    return type(error).__module__.startswith("aiohttp")
+
+
+def _escaped(url: str) -> str:
+    """In running text a space or a quote ends a query; in a URL by itself it does not."""
+    if found := _QUERY.search(url):
+        return url[: found.end(1)] + re.sub(r"[\s'\"]", lambda c: quote(c[0]), url[found.end(1) :])
+    return url
 
 
 def _without_credentials(text: str) -> str:
     return _QUERY.sub(lambda found: found[1][:-1], _USER.sub("", text))
 
 
-def _secrets_in(options: Options, secret: bool = False) -> list[str]:
-    found = []
-    for key, value in (options or {}).items():
-        hidden = secret or bool(_SECRET_OPTION.search(str(key)))
-        if isinstance(value, Mapping):
-            found += _secrets_in(value, hidden)
-        elif hidden and isinstance(value, str) and value:
-            found.append(value)
-    return found
+def _secrets_in(value: Any, is_secret: bool = False) -> Iterator[str]:
+    if isinstance(value, Mapping):
+        for key, inner in value.items():
+            yield from _secrets_in(inner, is_secret or bool(_SECRET_OPTION.search(str(key))))
+    elif isinstance(value, list | tuple):
+        for inner in value:
+            yield from _secrets_in(inner, is_secret)
+    elif is_secret and isinstance(value, str | bytes) and value:
+        yield os.fsdecode(value)
 
 
 def local_path(path: Location) -> Path | None:
@@ -191,13 +280,6 @@ def _serves_ranges(file: Any) -> bool:
     except ValueError:
         return False
     return True
-
-
-def _remote_version(url: Location, options: Options) -> list[Any]:
-    system, path = _file_system(url, options)
-    system.invalidate_cache(path)
-    info = system.info(path)
-    return [info[key] for key in (*_VERSION_KEYS, "created", "CRC") if key in info]
 
 
 def _local_version(path: Path) -> list[Any]:

@@ -107,9 +107,10 @@ def _check_dead(place: Place, rival: str, say: Callable[[str], None]) -> None:
     content = place.read(key)
     try:
         claim: dict[str, Any] = json.loads(content or b"")
-    except ValueError:
+        is_here = claim["machine"] == _machine()
+    except (ValueError, KeyError, TypeError):
         return  # It never came to write its claim, and now cannot.
-    if claim["machine"] == _machine():
+    if is_here:
         alive = _runs_here(rival, claim)
     elif alive := time.time() - claim["renewed"] < STALE_S:
         say(f"Waiting up to {SILENCE_S:g} s to see whether a run on {claim['host']} is alive.")

@@ -1,12 +1,15 @@
 """Feeding tasks to a Dask cluster a few at a time, and collecting what comes back."""
 
+import inspect
 import pickle
+import sys
 import time
 from collections import deque
 from collections.abc import Callable, Generator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
+from io import BytesIO
 from queue import Empty, SimpleQueue
 from typing import Any
 
@@ -16,7 +19,7 @@ from peaqx import __version__
 from peaqx.errors import PeaqxError
 from peaqx.stages.status import Outcome
 from peaqx.stages.work import Job
-from peaqx.store import receipts
+from peaqx.store import envoy, receipts
 from peaqx.store.place import Place
 from peaqx.store.receipts import Receipt
 from peaqx.store.task import Needs, Task, perform
@@ -29,7 +32,12 @@ MOST_PAIRS, MOST_SAMPLES = 100, 1200 * RATE
 PATIENCE_S = 0.25
 LONELY_S = 5.0
 MOST_NAMED = 10
-_ALIKE = "Each worker needs the client's peaqx, and the same paths to the audio and the store."
+PYTHON = "{}.{}".format(*sys.version_info)
+_ENVOY = inspect.getsource(envoy)
+_ALIKE = (
+    "Each worker needs the client's versions of Python and peaqx, and the same paths to the audio "
+    "and the store."
+)
 _KILLED = "Scoring the pair killed its worker each time: it may need more memory than a worker has."
 
 
@@ -50,37 +58,32 @@ def check_workers(client: Client, needs: Needs) -> None:
     """Raises `PeaqxError` that names each worker which cannot do its share."""
     if not count_threads(client):
         return
-    answers = client.run(_envoy(), __version__, pickle.dumps(needs), on_error="return")
-    lacks = [
-        answer if isinstance(answer, str) else f"The worker {worker} raised {answer!r}."
-        for worker, answer in answers.items()
-        if answer and not isinstance(answer, OSError)  # Dask drops one that it cannot reach.
-    ]
+    answers = client.run(_call(needs), on_error="return")
+    workers = client.scheduler_info(n_workers=-1)["workers"]
+    lacks = []
+    for address, answer in answers.items():
+        if isinstance(answer, Exception):  # The check answers in words, so Dask raised this.
+            answer = f"does not answer: {type(answer).__name__}: {answer}" * (address in workers)
+        if answer:
+            lacks.append(_sentence(address, workers.get(address, {}).get("name", address), answer))
     if lacks:
         more = [f"And {len(lacks) - MOST_NAMED} more."] * (len(lacks) > MOST_NAMED)
         raise PeaqxError("\n".join([*lacks[:MOST_NAMED], *more, _ALIKE]))
 
 
-def _envoy() -> Callable[..., Any]:
-    """A nested function is sent whole, so it runs where peaqx is another, or is missing."""
+def _sentence(address: str, name: Any, lack: str) -> str:
+    return f"The worker {address}{f' ({name})' * (name != address)} {lack}"
 
-    def score(version: str, pickled: bytes, dask_worker: Any = None) -> Any:
-        import pickle
 
-        from distributed import get_worker
+def _call(function: Callable[[], Any], entry: str = "answer") -> Callable[[], Any]:
+    """`function` by way of the envoy, as an object that any Python can unpickle.
 
-        worker = dask_worker or get_worker()
-        name = f" ({worker.name})" * (worker.name != worker.address)
-        who = f"The worker {worker.address}{name}"
-        try:
-            import peaqx
-        except ImportError:
-            return f"{who} has no peaqx."
-        if peaqx.__version__ != version:
-            return f"{who} has peaqx {peaqx.__version__}, not {version}."
-        return pickle.loads(pickled)(who)
-
-    return score
+    The pickle holds `storage_options`. Dask logs the arguments of a call that fails, and a
+    `BytesIO` does not show its content.
+    """
+    given: dict[str, Any] = {"source": _ENVOY, "python": PYTHON, "version": __version__}
+    given["parcel"] = BytesIO(pickle.dumps(function))
+    return partial(eval, f"exec(source, globals()) or {entry}(python, version, parcel)", given)
 
 
 class Dispatcher:
@@ -130,8 +133,8 @@ class Dispatcher:
     def _start(self, errands: list[Errand]) -> None:
         tasks = {errand: errand.task(errand.jobs) for errand in errands}
         key = f"score-{tasks[errands[0]].name}"
-        pickled = pickle.dumps(partial(perform, list(tasks.values())))
-        future = self._client.submit(_envoy(), __version__, pickled, key=key, fifo_timeout="0ms")
+        call = _call(partial(perform, list(tasks.values())), "answer_with_name")
+        future = self._client.submit(call, key=key, fifo_timeout="0ms")
         self._running[future] = tasks
         future.add_done_callback(self._finished.put)
 
@@ -159,8 +162,10 @@ class Dispatcher:
             contents, error = self._place.read_all(keys), raised
         del self._running[future]
         future.release()
-        if isinstance(contents, str):
-            raise PeaqxError(contents)
+        if isinstance(contents, tuple):
+            raise PeaqxError(f"{_sentence(*contents)}\n{_ALIKE}")
+        if isinstance(contents, PeaqxError):
+            raise contents
         return {
             task.key: receipts.decode(content) if content else self._blame(errand, task, error)
             for (errand, task), content in zip(tasks.items(), contents, strict=True)

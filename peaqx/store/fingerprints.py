@@ -2,12 +2,14 @@
 
 import hashlib
 import zlib
+from collections.abc import Sequence
 from contextlib import closing, suppress
+from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 
 from peaqx.audio.files import FileInput
-from peaqx.audio.location import Bytes, local_path
+from peaqx.audio.location import Bytes, RemoteVersion, local_path
 from peaqx.audio.signal import Input
 from peaqx.errors import PeaqxError
 
@@ -20,19 +22,38 @@ def hashed(*parts: object) -> str:
 
 def glance(audio: Input) -> str:
     """Changes whenever the audio does, and also when its file is moved, copied or touched."""
-    changed = 0
+    changed: object = 0
     if isinstance(audio, FileInput) and (path := local_path(audio.path)):
         with suppress(OSError, ValueError):
             changed = path.stat().st_ctime_ns  # Unlike mtime, no program can set it back.
+    elif isinstance(audio, FileInput):
+        version = RemoteVersion.of(audio.path, audio.storage_options)
+        if version.is_size_alone:
+            with suppress(PeaqxError):
+                changed = _checksum(audio)
+        return f"{version} {_part(audio)} {changed}"
     return f"{audio.fingerprint()} {changed}"
 
 
+def earlier_glance(audio: Input) -> str | None:
+    """The glance of peaqx 0.1, which ignored a URL's query. None if that leaves a doubt."""
+    if not isinstance(audio, FileInput) or local_path(audio.path):
+        return glance(audio)
+    version = RemoteVersion.of(audio.path, audio.storage_options)
+    if version.hidden and not version.has_tag:
+        return None
+    return f"{replace(version, hidden='')} {_part(audio)} 0"
+
+
+def contents_of(reference: Input, tests: Sequence[Input]) -> list[str]:
+    """Of each pair; the same wherever local files lie. Empty if a file cannot be reached."""
+    first = _content(reference) if tests else ""
+    seconds = (first and _content(test) for test in tests)
+    return [second and hashed(first, second) for second in seconds]
+
+
 def content_of(reference: Input, test: Input) -> str:
-    """The same wherever local files lie. Empty if a file cannot be reached."""
-    try:
-        return hashed(_content(reference), _content(test))
-    except PeaqxError:
-        return ""
+    return contents_of(reference, [test])[0]
 
 
 def is_reachable(file: FileInput) -> bool:
@@ -44,17 +65,31 @@ def is_reachable(file: FileInput) -> bool:
 def _content(audio: Input) -> str:
     if not isinstance(audio, FileInput):
         return audio.fingerprint()
-    if path := local_path(audio.path):
-        return f"{_checksum(path, glance(audio))} {audio.channels} {audio.start}:{audio.stop}"
-    Bytes(audio.path, audio.storage_options).close()
-    return audio.fingerprint()  # Downloading it a second time would not be cheap.
+    try:
+        if path := local_path(audio.path):
+            return f"{_remembered_checksum(path, glance(audio))} {_part(audio)}"
+        version = RemoteVersion.of(audio.path, audio.storage_options)
+        if version.hidden or version.is_size_alone:  # A renewed signature must change nothing.
+            return f"{_checksum(audio)} {_part(audio)}"
+        Bytes(audio.path, audio.storage_options).close()
+    except PeaqxError:
+        return ""
+    return f"{version} {_part(audio)}"  # Downloading it a second time would not be cheap.
+
+
+def _part(file: FileInput) -> str:
+    return f"{file.channels} {file.start}:{file.stop}"
 
 
 @lru_cache(maxsize=256)
-def _checksum(path: Path, version: str) -> str:
+def _remembered_checksum(path: Path, version: str) -> str:
     """`version` only keys the cache."""
+    return _checksum(FileInput(path))
+
+
+def _checksum(audio: FileInput) -> str:
     checksum = 0
-    with closing(Bytes(path)) as file:
+    with closing(Bytes(audio.path, audio.storage_options)) as file:
         while block := file.read(_READ_BYTES):
             checksum = zlib.crc32(block, checksum)
         file.check()

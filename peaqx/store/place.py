@@ -2,6 +2,7 @@
 
 import errno
 import os
+import re
 import shutil
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
@@ -21,6 +22,13 @@ RUNS = f"{BOOKS}/runs"
 JOURNAL = f"{BOOKS}/journal"
 
 _AT_ONCE = 16
+_STRAY = re.compile(
+    r"\.DS_Store|\._.*|\.AppleDouble|__MACOSX|Icon\r|\.localized|\.fseventsd|\.Spotlight-V100"
+    r"|\.TemporaryItems|\.Trash.*|(eh)?thumbs\.db|desktop\.ini|\$RECYCLE\.BIN"
+    r"|System Volume Information|\.directory|\.nfs\w+|\.fuse_hidden\w+|lost\+found|@eaDir"
+    r"|\.(git)?keep|\.ipynb_checkpoints",
+    re.IGNORECASE,
+)
 T = TypeVar("T")
 
 
@@ -75,7 +83,13 @@ class Place:
         return list(map(self.read, keys)) if self.is_local else in_threads(self.read, keys)
 
     def names(self, key: str = "") -> list[str]:
-        """The names directly in a folder; none if it does not exist, and a file's own."""
+        """The names directly in a folder; none if it does not exist, and a file's own.
+
+        What file managers and file servers leave in any folder is not among them.
+        """
+        return [name for name in self._listing(key) if not _STRAY.fullmatch(name)]
+
+    def _listing(self, key: str) -> list[str]:
         with self.explained("read"), suppress(FileNotFoundError):
             if self.is_local:
                 path = Path(self.url, key)
@@ -114,6 +128,8 @@ class Place:
             while Path(self.url, key).exists():
                 try:
                     shutil.rmtree(Path(self.url, key))
+                except NotADirectoryError:
+                    Path(self.url, key).unlink(missing_ok=True)
                 except OSError as error:
                     if error.errno not in (errno.ENOTEMPTY, errno.ENOENT):
                         raise

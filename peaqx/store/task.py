@@ -7,14 +7,13 @@ from functools import lru_cache
 from typing import Any
 
 from peaqx.audio.files import FileInput
-from peaqx.audio.location import Bytes
-from peaqx.errors import PeaqxError
+from peaqx.audio.location import Bytes, without_secrets
 from peaqx.stages.from_audio import AudioBatch
 from peaqx.stages.planner import Plan
 from peaqx.stages.status import Outcome, Status
 from peaqx.store import receipts
 from peaqx.store.chunks import ZarrArray
-from peaqx.store.fingerprints import content_of
+from peaqx.store.fingerprints import contents_of
 from peaqx.store.place import JOURNAL, Place, StoreError
 from peaqx.store.receipts import Receipt
 from peaqx.store.sink import ChunkSink, UnwrittenError
@@ -27,19 +26,27 @@ class Needs:
     place: Place
     files: Sequence[FileInput | Place]
 
-    def __call__(self, worker: str) -> str:
-        """What the worker lacks, as a sentence; empty if nothing."""
+    def __call__(self) -> str:
+        """What the worker lacks, as the words to follow its name; empty if nothing."""
         try:
             if self.place.read(f"{self.place.own}/claim") is None:
-                return f"{worker} cannot see the store {self.place.name}."
+                return f"cannot see the store {self.place.name}."
             for file in self.files:
                 if not isinstance(file, Place):
                     Bytes(file.path, file.storage_options).close()
                 elif file.read("zarr.json") is None:
-                    return f"{worker} cannot see the store {file.name}."
-        except PeaqxError as error:
-            return f"{worker} cannot see the files: {error}"
+                    return f"cannot see the store {file.name}."
+        except Exception as error:
+            return f"cannot see the files: {self.without_secrets(str(error) or repr(error))}"
         return ""
+
+    def without_secrets(self, text: str) -> str:
+        """For an error that nothing foresaw, and so nothing has put in its own words."""
+        for one in (self.place, *self.files):
+            text = without_secrets(
+                text, one.options if isinstance(one, Place) else one.storage_options
+            )
+        return text
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,12 +72,25 @@ class Task:
         return f"{JOURNAL}/{self.name}"
 
 
-def perform(tasks: Sequence[Task], worker: str) -> list[bytes] | str:
-    """Each task's receipts, encoded; or in words, why the run cannot go on."""
+class _UnfitError(Exception):
+    """What this worker lacks."""
+
+
+def perform(tasks: Sequence[Task]) -> list[bytes] | str | StoreError:
+    """Each task's receipts, encoded; or what the worker lacks; or why no worker can go on."""
     try:
-        return [_receipts(task, _loaded(task.brief, worker)) for task in tasks]
-    except (StoreError, UnwrittenError) as error:
+        return [_receipts(task, _loaded(task.brief)) for task in tasks]
+    except _UnfitError as error:
         return str(error)
+    except (StoreError, UnwrittenError) as error:
+        return StoreError(str(error))
+    except Exception as error:  # Dask logs it, and it becomes the pair's message.
+        told = f"{error!r} {error}"
+        needs = _loaded(tasks[0].brief).needs
+        if needs.without_secrets(told) == told:
+            raise
+        cause = f"{type(error).__name__}: {needs.without_secrets(str(error))}"
+    raise RuntimeError(cause)
 
 
 def _receipts(task: Task, brief: Brief) -> bytes:
@@ -83,24 +103,23 @@ def _receipts(task: Task, brief: Brief) -> bytes:
 
 
 @lru_cache(maxsize=8)
-def _loaded(pickled: bytes, worker: str) -> Brief:
+def _loaded(pickled: bytes) -> Brief:
     """A worker that joins a run late is checked here."""
     try:
         brief: Brief = pickle.loads(pickled)
     except Exception as error:
-        raise StoreError(f"{worker} cannot load the stages: {error}") from None
-    if lack := brief.needs(worker):
-        raise StoreError(lack)
+        raise _UnfitError(f"cannot load the stages: {error}") from None
+    if lack := brief.needs():
+        raise _UnfitError(lack)
     return brief
 
 
 def _score(brief: Brief, batch: Any, blanks: list[Receipt]) -> list[Receipt]:
     if isinstance(batch, AudioBatch):
         # Before scoring: a file that changes meanwhile must not pass for scored.
-        blanks = [
-            replace(blank, content=blank.content or content_of(batch.reference, test))
-            for blank, test in zip(blanks, batch.tests, strict=True)
-        ]
+        unknown = [test for b, test in zip(blanks, batch.tests, strict=True) if not b.content]
+        found = iter(contents_of(batch.reference, unknown))
+        blanks = [replace(blank, content=blank.content or next(found)) for blank in blanks]
     sinks = [ChunkSink(brief.needs.place, brief.patterns, blank.cell) for blank in blanks]
     outcomes: list[Outcome] = batch.score(brief.plan, sinks)
     for sink, outcome in zip(sinks, outcomes, strict=True):

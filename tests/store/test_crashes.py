@@ -160,3 +160,17 @@ def test_a_dead_runs_claim_is_taken_and_its_workers_are_shut_out(place, machine,
             dead.write({"chunk": b"old"})
     assert place.read("chunk") == b"new"
     assert len(said) == waits
+
+
+@pytest.mark.parametrize("name", [".DS_Store", "._zarr.json", "Thumbs.db", "desktop.ini"])
+def test_stray_files_are_ignored_wherever_they_lie(studio, name):
+    studio.store.mkdir()
+    (studio.store / name).write_bytes(b"\0\5\26\7")
+    assert studio.add("a").run(**KEEP) == (2, 0, 0)
+    for folder in ("runs/dead", "journal"):
+        (studio.store / "_peaqx" / folder).mkdir(parents=True)
+    for folder in [path for path in studio.store.rglob("*") if path.is_dir()]:
+        (folder / name).write_bytes(b"\0\5\26\7")
+    (studio.store / "_peaqx/runs/notes.txt").touch()
+    assert studio.add("b").run(**KEEP) == (2, 2, 0)
+    assert_same(studio.scores(), studio.expected(**KEEP))

@@ -2,9 +2,10 @@
 
 import pickle
 import socket
+import subprocess
 import sys
 import threading
-from types import SimpleNamespace
+import warnings
 
 import psutil
 import pytest
@@ -34,17 +35,60 @@ def test_a_worker_that_joins_after_the_check_is_checked_too(studio, monkeypatch)
     assert not studio.scores().status.any()
 
 
-def test_the_check_travels_to_a_worker_without_peaqx(monkeypatch):
-    pickled = scoring._pickled(dispatch._envoy())
-    for name in [name for name in sys.modules if name.partition(".")[0] == "peaqx"]:
-        monkeypatch.setitem(sys.modules, name, None)
-    answer = pickle.loads(pickled)("0.1", b"", SimpleNamespace(name="n1", address="tcp://n1:1"))
-    assert answer == "The worker tcp://n1:1 (n1) has no peaqx."
+def test_the_check_travels_to_a_worker_without_peaqx():
+    """Without its `site`, Python has no installed library."""
+    code = "import pickle, sys; print(pickle.load(sys.stdin.buffer)())"
+    pickled = pickle.dumps(dispatch._call(task.Needs(Place("", True), [])))
+    answer = subprocess.check_output([sys.executable, "-IS", "-c", code], input=pickled)
+    assert answer.strip() == b"has no peaqx."
+
+
+@pytest.mark.parametrize("is_late", [False, True])
+def test_another_python_is_named_and_is_sent_no_bytecode(studio, monkeypatch, is_late):
+    sent, call = [], dispatch._call
+    monkeypatch.setattr(dispatch, "_call", lambda *given: sent.append(call(*given)) or sent[-1])
+    monkeypatch.setattr(dispatch, "PYTHON", "3.99")
+    if is_late:
+        monkeypatch.setattr(scoring, "check_workers", lambda *_: None)
+    with pytest.raises(PeaqxError, match=r"worker tcp://\S+ \(\d\) runs Python 3\.\d+, not 3\.99"):
+        studio.add("a").run()
+    assert pickle.loads(pickle.dumps(sent[0])).func is eval  # Plain pickle refuses bytecode.
 
 
 def test_a_worker_with_a_disk_of_its_own_cannot_see_the_store(tmp_path):
     needs = task.Needs(Place(str(tmp_path), True, run="elsewhere"), [])
-    assert needs("It") == f"It cannot see the store {tmp_path}."
+    assert needs() == f"cannot see the store {tmp_path}."
+
+
+@pytest.mark.parametrize("culprit", ["Bytes", "_score"])
+def test_an_error_on_a_worker_is_heeded_and_shows_no_secret(studio, monkeypatch, caplog, culprit):
+    def faulty(*_):
+        raise OSError("refused hunter2 at https://host/a?token=hunter3")
+
+    monkeypatch.setattr(task, culprit, faulty)
+    keywords = {"client": studio.client, "storage_options": {"secret": "hunter2"}}
+    with (
+        pytest.raises((PeaqxError, UserWarning), match=r"refused \*+ at https://host/a") as error,
+        warnings.catch_warnings(action="error", category=UserWarning),
+    ):
+        peaqx.run(studio.add("a").corpus(), f"memory://{studio.folder.name}", **keywords)
+    assert error.type is (PeaqxError if culprit == "Bytes" else UserWarning)
+    assert "hunter" not in f"{error.value} {caplog.text} {studio.client.get_worker_logs()}"
+
+
+def test_dask_cannot_log_the_secrets_of_a_call():
+    call = dispatch._call(task.Needs(Place.at("s3://lab/a", {"secret": "hunter2"}), []))
+    assert b"hunter2" in pickle.dumps(call)
+    assert "hunter2" not in repr(call)
+
+
+def test_a_worker_that_is_listed_but_cannot_be_reached_does_not_pass(studio, monkeypatch):
+    address = min(studio.client.nthreads())
+    answers = {address: OSError("Timed out"), "tcp://127.0.0.1:1": OSError("It has left")}
+    monkeypatch.setattr(studio.client, "run", lambda *_, **__: answers)
+    with pytest.raises(PeaqxError, match=f"{address} .* does not answer: OSError: Timed") as error:
+        studio.add("a").run()
+    assert "left" not in str(error.value)
 
 
 def test_an_unforeseen_error_fails_one_pair_of_its_bundle(studio, monkeypatch):

@@ -1,0 +1,103 @@
+"""Audio on a web server, on loopback."""
+
+import sys
+import zlib
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from threading import Thread
+from urllib.parse import parse_qs, urlsplit
+
+import pytest
+
+from peaqx import PeaqxError
+from peaqx.audio.files import read_header
+from tests.store.studio import files_of
+
+pytest.importorskip("aiohttp")
+
+
+class Handler(BaseHTTPRequestHandler):
+    """The query's `file` or else the path chooses the file, and a number is a status."""
+
+    def do_HEAD(self):
+        url = urlsplit(self.path)
+        name = parse_qs(url.query).get("file", [url.path[1:]])[0]
+        content = b"" if name.isdigit() else (self.server.folder / name).read_bytes()
+        self.send_response(int(name) if name.isdigit() else 200)
+        self.send_header("Content-Length", len(content))
+        if self.server.tag:
+            self.send_header("ETag", self.server.tag(content))
+        self.end_headers()
+        return content
+
+    def do_GET(self):
+        self.wfile.write(self.do_HEAD())
+
+    def log_message(self, *_):
+        pass
+
+
+@pytest.fixture
+def server(studio):
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.folder, server.tag = studio.add("a").folder, None
+        server.url = f"http://127.0.0.1:{server.server_port}"
+        server.handle_error = lambda *_: None  # A client may leave before the end of a file.
+        Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        yield server
+        server.shutdown()
+
+
+def run(studio, url):
+    studio.rows = {("a", "noise", 1): {"reference": "a.wav", "test": url}}
+    return studio.write().run(), studio.scores().di_basic.item()
+
+
+@pytest.mark.parametrize("tag", [None, len, zlib.crc32])
+def test_a_query_may_choose_the_file_or_merely_sign_for_it(studio, server, tag):
+    server.tag = tag
+    bad, good = studio.expected().di_basic.values.ravel()
+    url = server.url + "/get?file=a-noise-{}.wav&token=hunter{}"
+    assert run(studio, url.format(40, 1)) == ((1, 0, 0), good)
+    assert run(studio, url.format(40, 2)) == ((0, 1, 0), good)
+    assert run(studio, url.format(20, 2)) == ((1, 0, 0), bad)
+    assert b"hunter" not in b"".join(files_of(studio.store).values())
+    assert "hunter" not in str(studio.scores().to_dict())
+
+
+def test_a_change_is_noticed_where_the_server_gives_only_a_size(studio, server):
+    bad, good = studio.expected().di_basic.values.ravel()
+    url = f"{server.url}/a-noise-40.wav"
+    assert [run(studio, url), run(studio, url)] == [((1, 0, 0), good), ((0, 1, 0), good)]
+    (studio.folder / "a-noise-20.wav").replace(studio.folder / "a-noise-40.wav")
+    assert run(studio, url) == ((1, 0, 0), bad)
+
+
+@pytest.mark.parametrize(
+    ("status", "words"),
+    [
+        (401, "HTTP 401 Unauthorized"),
+        (403, "HTTP 403 Forbidden"),
+        (404, "does not exist"),
+        (429, "HTTP 429 Too Many Requests"),
+        (503, "HTTP 503 Service Unavailable"),
+    ],
+)
+def test_a_status_is_named(server, status, words):
+    with pytest.raises(PeaqxError, match=words) as error:
+        read_header(f"{server.url}/{status}?name=a b&token=hunter2")
+    assert "hunter2" not in str(error.value)
+
+
+def test_a_server_that_is_down_is_not_a_missing_file(server):
+    server.shutdown()
+    server.server_close()
+    with pytest.raises(PeaqxError, match=r"a\.wav cannot be read: .*[Cc]onnect"):
+        read_header(f"{server.url}/a.wav")
+
+
+def test_a_missing_package_is_named_with_its_extra(server, monkeypatch):
+    monkeypatch.delitem(sys.modules["fsspec.registry"]._registry, "http", raising=False)
+    monkeypatch.delitem(sys.modules, "fsspec.implementations.http", raising=False)
+    monkeypatch.setitem(sys.modules, "aiohttp", None)
+    with pytest.raises(PeaqxError, match=r'pip install "peaqx\[http\]"'):
+        read_header(f"{server.url}/a.wav")
