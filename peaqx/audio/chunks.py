@@ -1,9 +1,9 @@
-"""What the headers of WAV and AIFF files promise, which libsndfile corrects without a word."""
+"""What the headers of uncompressed files promise, which libsndfile corrects without a word."""
 
 from dataclasses import dataclass
 from typing import Literal
 
-from peaqx.audio.location import Bytes
+from peaqx.audio.parts import Part
 
 _MOST_CHUNKS = 1000
 _WAV_MPEG_TAGS = (0x50, 0x55)
@@ -18,16 +18,21 @@ class Extent:
     promised: int | None
     """None if the header does not say, so that the samples run to the end of the file."""
     present: int
-    frame_bytes: int
-    """Of a WAV file's frame; 0 for AIFF."""
-    is_mpeg: bool
+    frame_bytes: int = 0
+    """Of a frame of WAV or CAF, which libsndfile cannot read without a size; else 0."""
+    is_mpeg: bool = False
 
 
-def extent_of(file: Bytes) -> Extent | None:
-    """Walk the chunks up to the samples; None if this is no WAV or AIFF file, or has none."""
+def extent_of(file: Part) -> Extent | None:
+    """None if this is no WAV, AIFF, W64, CAF or AU file, or if its samples cannot be found."""
     magic = file.at(0, 4)
-    if magic not in (b"RIFF", b"RF64", b"BW64", b"RIFX", b"FORM"):
-        return None
+    if magic in (b"RIFF", b"RF64", b"BW64", b"RIFX", b"FORM"):
+        return _wav_or_aiff(file, magic)
+    reader = {b"riff": _w64, b"caff": _caf, b".snd": _au}.get(magic)
+    return reader(file) if reader else None
+
+
+def _wav_or_aiff(file: Part, magic: bytes) -> Extent | None:
     order: Literal["big", "little"] = "big" if magic in (b"RIFX", b"FORM") else "little"
     offset, long_size, frame_bytes, tag = 12, None, 0, 0
     for _ in range(_MOST_CHUNKS):
@@ -46,7 +51,38 @@ def extent_of(file: Bytes) -> Extent | None:
     return None
 
 
-def _promised(file: Bytes, offset: int, size: int, long_size: int | None) -> int | None:
+def _w64(file: Part) -> Extent | None:
+    offset = 40
+    for _ in range(_MOST_CHUNKS):
+        chunk = file.at(offset, 24)
+        size = int.from_bytes(chunk[16:], "little")  # It counts these 24 bytes too.
+        if size < 24:
+            break
+        if chunk[:4] == b"data":
+            return Extent(size - 24 if size < 1 << 62 else None, file.size - offset - 24)
+        offset += size + -size % 8
+    return None
+
+
+def _caf(file: Part) -> Extent | None:
+    offset, packet_bytes = 8, int.from_bytes(file.at(36, 4))
+    for _ in range(_MOST_CHUNKS):
+        chunk = file.at(offset, 12)
+        if len(chunk) < 12:
+            break
+        size, offset = int.from_bytes(chunk[4:], signed=True), offset + 12
+        if chunk[:4] == b"data":  # Four bytes precede the samples. A size of -1 means all.
+            return Extent(size - 4 if size >= 0 else None, file.size - offset - 4, packet_bytes)
+        offset += max(0, size)
+    return None
+
+
+def _au(file: Part) -> Extent:
+    offset, size = int.from_bytes(file.at(4, 4)), int.from_bytes(file.at(8, 4))
+    return Extent(_promised(file, offset, size, None), file.size - offset)
+
+
+def _promised(file: Part, offset: int, size: int, long_size: int | None) -> int | None:
     present = file.size - offset
     if long_size is not None:
         size = long_size
@@ -59,7 +95,7 @@ def _promised(file: Bytes, offset: int, size: int, long_size: int | None) -> int
     return size
 
 
-def _is_chunk(file: Bytes, offset: int) -> bool:
+def _is_chunk(file: Part, offset: int) -> bool:
     """Whether what follows an empty chunk is metadata rather than uncounted samples."""
     chunk = file.at(offset, 8)
     fits = int.from_bytes(chunk[4:], "little") <= file.size - offset

@@ -5,14 +5,18 @@ a container signals, gives Opus at its true 48 kHz, survives damage and prints n
 """
 
 from collections.abc import Iterator
+from itertools import chain
 from typing import Any
 
 import av
 import numpy as np
 
-from peaqx.audio.decoder import Header, as_floats, truncated
-from peaqx.audio.location import Bytes
+from peaqx.audio.decoder import Header, as_floats, changes_format, truncated
+from peaqx.audio.parts import Part, ogg_is_cut
+from peaqx.audio.timeline import Frame, Timeline
+from peaqx.audio.tracks import decoder_for, findings_on, first_track
 from peaqx.errors import PeaqxError
+from peaqx.findings import Finding, Kind
 from peaqx.units import Array
 
 # Only containers that hold their own samples, and no protocol with which to open anything else:
@@ -30,24 +34,27 @@ _LOSSLESS_CONTAINERS = ("flac", "wv", "tta", "ape")
 _BARE_STREAMS = ("ac3", "eac3", "mp3")
 _PADDING_SECONDS = 0.15  # What a container's duration may count beyond the audio.
 _ADTS_HEADER_BYTES = 7
-_OGG_PAGE_BYTES = 65_307
+_SLACK_SECONDS = 0.002  # A smaller jump in the timestamps is no gap.
+_VORBIS_SLACK = 960  # Samples. Muxers differ on where a long block starts beside a short one.
 
 
 class CodedDecoder:
-    """A `Decoder` for a file's main audio stream. `to_the_end` ignores a WAV header's size."""
+    """A `Decoder` for a file's first audio track. `to_the_end` ignores its header's size."""
 
     header: Header
-    _next: Any  # Decoding is one frame ahead, so that the last read also finds the faults.
+    _next: Array | None  # Decoding is one piece ahead, so that the last read also finds the faults.
 
-    def __init__(self, file: Bytes, *, to_the_end: bool = False) -> None:
+    def __init__(self, file: Part, *, to_the_end: bool = False) -> None:
         self._file, self._to_the_end = file, to_the_end
+        self._first_packet = b""
         self._packet_sizes: set[int] = set()
         self._last_packet_is_whole = True
-        self._broken_off = _ogg_is_cut(file)
+        self._broken_off = ogg_is_cut(file)
         self._container: Any = _open(file, to_the_end)
         self._kind = self._container.format.name.split(",")[0]
-        self._position = self._damaged_packets = 0
-        self.warnings: list[str] = []
+        self._decoded_seconds = 0.0
+        self._failed_at: float | None = None
+        self.warnings: list[Finding] = []
         try:
             self._start()
         except BaseException:
@@ -57,12 +64,11 @@ class CodedDecoder:
     def read(self, count: int) -> Array:
         pieces = []
         while count > 0 and self._next is not None:
-            pieces.append(self._samples(self._next))
-            count -= self._next.samples
-            self._position += self._next.samples
-            self._next = next(self._frames, None)
+            pieces.append(self._next)
+            count -= self._next.shape[1]
+            self._next = next(self._pieces, None)
             if self._next is None:
-                self.warnings += self._faults()
+                self.warnings += self._faults_at_end()
         if not pieces:
             return np.empty((self.header.channels, 0), np.float32)
         if len({piece.dtype for piece in pieces}) > 1:
@@ -75,31 +81,50 @@ class CodedDecoder:
     def _start(self) -> None:
         """Only a decoded frame tells the rate and channels: HE-AAC's header halves both."""
         name = self._file.label
-        self._stream = self._container.streams.best("audio")
-        if self._stream is None:
-            raise PeaqxError(f"{name} has no audio stream.")
-        if self._stream.codec_context is None:
-            raise PeaqxError(f"{name} is in a codec that peaqx cannot decode. Convert it to WAV.")
-        self._frames = self._decode()
-        self._next = first = next(self._frames, None)
-        if first is None:
-            raise PeaqxError(f"{name} is empty or damaged: it holds no audio that can be decoded.")
-        seconds = self._stated_seconds()
-        kind = f"{self._kind} {self._stream.codec_context.codec.canonical_name}"
-        problems = (truncated(name),) if self._broken_off else ()
-        frames = round(seconds * first.sample_rate)
-        channels = first.layout.nb_channels
-        self.header = Header(first.sample_rate, channels, frames, kind.upper(), problems)
+        self._stream = first_track(name, self._container)
+        frames = self._decode()
+        if (first := next(frames, None)) is None:
+            raise PeaqxError(
+                f"{name} is empty or damaged: it holds no audio that can be decoded. If another "
+                "program plays it, convert it to WAV with that."
+            )
+        rate, channels = first.sample_rate, first.layout.nb_channels
+        kind = f"{self._kind} {self._stream.codec_context.codec.canonical_name}".upper()
+        problems = [truncated(name)] if self._broken_off else []
+        problems += findings_on(name, self._stream, self._first_packet)
+        length = round(self._stated_seconds() * rate)
+        self.header = Header(rate, channels, length, kind, tuple(problems))
+        self._tick = float(self._stream.time_base * rate)
+        slack = _VORBIS_SLACK if kind.endswith("VORBIS") else _SLACK_SECONDS * rate
+        self._timeline = Timeline(name, rate, self._tick, slack, self.warnings)
+        self._pieces = self._timeline.pieces(map(self._timed, chain([first], frames)))
+        self._next = next(self._pieces)
 
     def _decode(self) -> Iterator[Any]:
+        decoder = None
         try:
             for packet in self._container.demux(self._stream):
+                if decoder is None:
+                    self._first_packet = bytes(packet) if packet.size else b""
+                    decoder = decoder_for(self._stream, self._first_packet)
                 if packet.size:
+                    self._note_damage()
                     self._last_packet_is_whole = self._is_whole(packet)
-                yield from self._frames_of(packet)
+                for frame in self._frames_of(packet, decoder):
+                    yield frame
+                    self._decoded_seconds += frame.samples / frame.sample_rate
         except (av.FFmpegError, IndexError):  # PyAV's IndexError: a stream that appears midway.
             self._last_packet_is_whole = False
         self._file.check()
+
+    def _note_damage(self) -> None:
+        """Called when another packet follows. A bad last packet is a sign of truncation."""
+        if self._failed_at is not None and all(one.kind != Kind.damaged for one in self.warnings):
+            text = (
+                f"{self._file.label} is damaged: some of its packets could not be decoded, the "
+                f"first at {self._failed_at:.2f} s."
+            )
+            self.warnings.append(Finding(Kind.damaged, text))
 
     def _is_whole(self, packet: Any) -> bool:
         """A bare stream at a constant bitrate shows a cut only by a short last packet."""
@@ -114,23 +139,23 @@ class CodedDecoder:
         sizes.add(packet.size)
         return not is_short
 
-    def _frames_of(self, packet: Any) -> list[Any]:
+    def _frames_of(self, packet: Any, decoder: Any) -> list[Any]:
         try:
-            return [frame for frame in packet.decode() if frame.samples]
+            return [frame for frame in decoder.decode(packet) if frame.samples]
         except av.FFmpegError:
-            self._damaged_packets += 1
+            self._failed_at = self._decoded_seconds
             self._last_packet_is_whole = False
             return []
 
-    def _samples(self, frame: Any) -> Array:
+    def _timed(self, frame: Any) -> Frame:
         channels = self.header.channels
         if (frame.sample_rate, frame.layout.nb_channels) != (self.header.rate, channels):
-            raise PeaqxError(
-                f"{self._file.label} changes its sample rate or its channels after "
-                f"{self._position / self.header.rate:.2f} s. Convert it to WAV."
-            )
+            raise changes_format(self._file.label, self._decoded_seconds)
         samples = frame.to_ndarray()
-        return samples if frame.format.is_planar else samples.reshape(-1, channels).T
+        return Frame(
+            samples if frame.format.is_planar else samples.reshape(-1, channels).T,
+            None if frame.pts is None else frame.pts * self._tick,
+        )
 
     def _stated_seconds(self) -> float:
         if self._stream.duration:
@@ -145,21 +170,20 @@ class CodedDecoder:
             return len(self._container.streams) == 1 and not self._stream.duration
         return self._kind in ("mov", *_LOSSLESS_CONTAINERS)
 
-    def _faults(self) -> list[str]:
+    def _faults_at_end(self) -> list[Finding]:
         name, rate = self._file.label, self.header.rate
-        held, promised = self._position / rate, self.header.frames / rate
-        damaged = self._damaged_packets - (not self._last_packet_is_whole)
-        if damaged > 0:
-            return [f"{name} is damaged: {damaged} of its packets could not be decoded."]
+        held, promised = self._timeline.position / rate, self.header.frames / rate
+        missing = promised - held - self._timeline.closed_up / rate
         if self._broken_off:
             return []
-        if self._promises_its_duration() and held < promised - _PADDING_SECONDS:
+        if self._promises_its_duration() and missing > _PADDING_SECONDS:
             return [truncated(name, held, promised)]
         return [] if self._last_packet_is_whole else [truncated(name, held)]
 
 
-def _open(file: Bytes, to_the_end: bool) -> Any:
-    options = _CLOSED_WORLD | ({"ignore_length": "1"} if to_the_end else {})
+def _open(file: Part, to_the_end: bool) -> Any:
+    unsized_wav = to_the_end and file.at(0, 4) != b"caff"
+    options = _CLOSED_WORLD | ({"ignore_length": "1"} if unsized_wav else {})
     file.seek(0)
     try:
         return av.open(file, "r", container_options=options, **_LENIENT_TAGS)
@@ -169,16 +193,7 @@ def _open(file: Bytes, to_the_end: bool) -> Any:
         raise PeaqxError(f"{file.label} is truncated or damaged: its MP4 index cannot be read.")
     raise PeaqxError(
         f"{file.label} is not an audio file that peaqx can read, or its header is damaged. "
-        "WAV, FLAC, AIFF, MP3, Ogg, Opus, AAC, AC-3 and video files are read."
+        "WAV, FLAC, AIFF, MP3, Ogg, Opus, AAC, AC-3 and video files are read. If it is raw "
+        "(headerless) PCM, give it a header, with its own rate and channels: "
+        "ffmpeg -f s16le -ar 16000 -ac 1 -i FILE out.wav"
     )
-
-
-def _ogg_is_cut(file: Bytes) -> bool:
-    """Whether an Ogg file's last page lacks its end-of-stream flag or some bytes (RFC 3533)."""
-    if file.at(0, 4) != b"OggS":
-        return False
-    tail = file.at(max(0, file.size - _OGG_PAGE_BYTES), _OGG_PAGE_BYTES)
-    page = tail[max(0, tail.rfind(b"OggS\0")) :]
-    if len(page) < 27 or not page[5] & 4:
-        return True
-    return len(page) < 27 + page[26] + sum(page[27 : 27 + page[26]])

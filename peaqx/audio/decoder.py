@@ -1,11 +1,12 @@
 """What every source of samples offers, and the limits on what peaqx takes from one."""
 
 from dataclasses import dataclass
-from typing import Protocol, runtime_checkable
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
 from peaqx.errors import PeaqxError
+from peaqx.findings import Finding, Kind
 from peaqx.units import RATE, Array
 
 LOWEST_RATE = 4_000
@@ -23,8 +24,8 @@ class Header:
     frames: int
     """Samples per channel at `rate`. For a coded file it is an estimate, 0 if there is none."""
     format: str
-    problems: tuple[str, ...] = ()
-    """Sentences that name the file, on faults that do not stop it from being scored."""
+    problems: tuple[Any, ...] = ()
+    """`Finding`s that do not stop it from being scored, but may bear on its grade."""
 
     @property
     def length(self) -> int:
@@ -36,7 +37,7 @@ class Decoder(Protocol):
     """One pass through audio at its own rate."""
 
     header: Header
-    warnings: list[str]
+    warnings: list[Any]
     """What decoding has revealed, beyond the header's problems."""
 
     def read(self, count: int) -> Array:
@@ -85,14 +86,23 @@ def empty(name: str) -> PeaqxError:
     return PeaqxError(f"{name} is empty: it holds no audio samples.")
 
 
-def truncated(name: str, held: float | None = None, promised: float | None = None) -> str:
+def changes_format(name: str, seconds: float) -> PeaqxError:
+    """The error for audio whose rate or channels change on the way."""
+    return PeaqxError(
+        f"{name} changes its sample rate or its channels after {seconds:.2f} s. Convert it to WAV."
+    )
+
+
+def truncated(name: str, held: float | None = None, promised: float | None = None) -> Finding:
     """The warning for a file that stops before its end, with those durations (s) that are known."""
-    if held is None and promised is None:
-        return f"{name} is truncated: it breaks off before the end of its audio."
-    if promised is None:
-        return f"{name} is truncated: it breaks off after {held:.2f} s."
-    part = "less than" if held is None else f"{held:.2f} s of"
-    return f"{name} is truncated: it holds {part} the {promised:.2f} s that its header promises."
+    if promised is not None:
+        part = "less than" if held is None else f"{held:.2f} s of"
+        how = f"holds {part} the {promised:.2f} s that its header promises"
+    elif held is not None:
+        how = f"breaks off after {held:.2f} s"
+    else:
+        how = "breaks off before the end of its audio"
+    return Finding(Kind.truncated, f"{name} is truncated: it {how}.")
 
 
 def as_floats(samples: Array) -> Array:

@@ -5,10 +5,12 @@ from dataclasses import dataclass, field, replace
 
 import soundfile
 
+from peaqx.audio.chain import ChainDecoder
 from peaqx.audio.chunks import Extent, extent_of
 from peaqx.audio.decoder import Decoder, Header, check_header, empty, truncated
 from peaqx.audio.location import Bytes, Location, Options, fingerprint_of, name_of
-from peaqx.audio.lossless import MAGICS, LosslessDecoder
+from peaqx.audio.lossless import LosslessDecoder, suits_libsndfile
+from peaqx.audio.parts import Part, parts_of
 from peaqx.audio.signal import Signal
 from peaqx.audio.stream import Stream
 from peaqx.audio.views import View
@@ -65,6 +67,12 @@ def _count_frames(decoder: Decoder) -> int:
 
 
 def open_decoder(file: Bytes) -> Decoder:
+    """A decoder at the start of the file's audio. Raises `PeaqxError` if there is none."""
+    parts = parts_of(file)
+    return _open_part(parts[0]) if len(parts) == 1 else ChainDecoder(parts, _open_part)
+
+
+def _open_part(file: Part) -> Decoder:
     if not file.at(0, 1):
         raise empty(file.label)
     extent = extent_of(file)
@@ -85,23 +93,23 @@ def open_decoder(file: Bytes) -> Decoder:
     return decoder
 
 
-def _choose(file: Bytes, extent: Extent | None) -> Decoder:
+def _choose(file: Part, extent: Extent | None) -> Decoder:
     if extent and extent.promised is None and extent.frame_bytes:
-        return _unsized_wav(file, extent)
-    if file.at(0, 4) in MAGICS and not (extent and extent.is_mpeg):
+        return _unsized(file, extent)
+    if suits_libsndfile(file.at(0, 4)) and not (extent and extent.is_mpeg):
         with suppress(soundfile.SoundFileError):
             return LosslessDecoder(file, rescue=lambda: _coded(file))
     return _coded(file)
 
 
-def _unsized_wav(file: Bytes, extent: Extent) -> Decoder:
+def _unsized(file: Part, extent: Extent) -> Decoder:
     decoder = _coded(file, to_the_end=True)
     if " PCM_" in decoder.header.format:
         decoder.header = replace(decoder.header, frames=extent.present // extent.frame_bytes)
     return decoder
 
 
-def _coded(file: Bytes, *, to_the_end: bool = False) -> Decoder:
+def _coded(file: Part, *, to_the_end: bool = False) -> Decoder:
     from peaqx.audio.coded import CodedDecoder  # FFmpeg takes longer to load than a pair to score.
 
     return CodedDecoder(file, to_the_end=to_the_end)

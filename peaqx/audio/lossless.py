@@ -1,26 +1,35 @@
 """Uncompressed and FLAC files, through libsndfile."""
 
+import re
 from collections.abc import Callable
 
 import numpy as np
 import soundfile
 
 from peaqx.audio.decoder import Decoder, Header, truncated
-from peaqx.audio.location import Bytes
+from peaqx.audio.parts import Part
+from peaqx.findings import Finding, Kind
 from peaqx.units import Array
 
-MAGICS = (b"RIFF", b"RIFX", b"RF64", b"riff", b"FORM", b"fLaC", b"caff", b".snd", b"NIST")
+_MAGICS = (b"RIFF", b"RIFX", b"RF64", b"riff", b"FORM", b"fLaC", b"caff", b".snd", b"NIST")
+_FREE_FORMAT_MP3 = re.compile(rb"\xff[\xe2\xe3\xf2\xf3\xfa\xfb][\x00-\x0b]")
 
 # Integers come several times faster than through libsndfile's own conversion to floats.
 _DTYPES = {"PCM_S8": "int16", "PCM_U8": "int16", "PCM_16": "int16", "PCM_24": "int32"}
 _WIDE_SUBTYPES = ("PCM_32", "FLOAT", "DOUBLE")
 _UNKNOWN_FRAMES = 1 << 62
+_FLAC_TRAILER_BYTES = 1 << 14  # What may follow the last frame without holding any audio.
+
+
+def suits_libsndfile(magic: bytes) -> bool:
+    """By a file's first four bytes. FFmpeg cannot read an MP3 file with a free bitrate."""
+    return magic in _MAGICS or bool(_FREE_FORMAT_MP3.match(magic))
 
 
 class LosslessDecoder:
     """A `Decoder`. Where libsndfile gives up on a damaged file, `rescue()` takes over."""
 
-    def __init__(self, file: Bytes, rescue: Callable[[], Decoder]) -> None:
+    def __init__(self, file: Part, rescue: Callable[[], Decoder]) -> None:
         """Raises `soundfile.SoundFileError` for a file that is better left to FFmpeg."""
         file.seek(0)
         self._file, self._rescue = file, rescue
@@ -30,7 +39,7 @@ class LosslessDecoder:
             raise soundfile.SoundFileError("a stream of unknown length")
         self._rescuer: Decoder | None = None
         self._position = 0
-        self.warnings: list[str] = []
+        self.warnings: list[Finding] = []
         kind = f"{sound.format} {sound.subtype}"
         self.header = Header(sound.samplerate, sound.channels, sound.frames, kind)
 
@@ -47,6 +56,8 @@ class LosslessDecoder:
         if samples.shape[1] < count:
             return self._hand_over(count)
         self._position += count
+        if count and self._position == self.header.frames:
+            self.warnings += self._leftovers()
         return samples
 
     def skip_to(self, frame: int) -> int:
@@ -55,7 +66,7 @@ class LosslessDecoder:
             self._position = self._sound.seek(min(frame, self.header.frames))
         return self._position
 
-    def problems_at_end(self) -> tuple[str, ...]:
+    def problems_at_end(self) -> tuple[Finding, ...]:
         """Look for the last sample, since a FLAC header does not tell how many bytes follow."""
         try:
             if self._sound.format == "FLAC" and self.header.frames:
@@ -70,6 +81,18 @@ class LosslessDecoder:
         self._sound.close()
         if self._rescuer is not None:
             self._rescuer.close()
+
+    def _leftovers(self) -> list[Finding]:
+        """A FLAC file is read as far as its header counts, even if another was joined to it."""
+        left = self._file.size - self._file.tell()
+        if self._sound.format != "FLAC" or left <= _FLAC_TRAILER_BYTES:
+            return []
+        text = (
+            f"{self._file.label} goes on for {left // 1000} kB after the "
+            f"{self._position / self.header.rate:.2f} s that its header counts, as if files were "
+            "chained. The rest was left out: convert it to WAV with ffmpeg to keep it."
+        )
+        return [Finding(Kind.chained, text)]
 
     def _hand_over(self, count: int) -> Array:
         self._rescuer = rescuer = self._rescue()

@@ -2,6 +2,7 @@
 
 from typing import Protocol
 
+from peaqx.findings import Finding
 from peaqx.units import Array
 
 
@@ -13,7 +14,7 @@ class Signal(Protocol):
     channels: int
     length: int
     """Samples per channel as far as is known; only a short `read` proves the end."""
-    warnings: list[str]
+    warnings: list[Finding]
     """What reading has revealed so far, such as a truncated file."""
 
     def read(self, start: int, stop: int) -> Array:

@@ -8,6 +8,7 @@ import soxr
 
 from peaqx.audio.decoder import Decoder, Seekable, as_floats, check_duration, empty
 from peaqx.errors import PeaqxError
+from peaqx.findings import Kind
 from peaqx.units import RATE, Array
 
 LOUDEST_SAMPLE = 32.0
@@ -79,8 +80,7 @@ class Stream:
         except PeaqxError as error:
             self._failure = str(error)
             raise
-        if not self.warnings:  # A fault that the header showed, or an earlier pass, is told once.
-            self.warnings += self._decoder.warnings
+        self._gather_warnings()
         if piece is None:
             self.length = self._end
             return False
@@ -88,6 +88,15 @@ class Stream:
         self._end += piece.shape[1]
         self.length = max(self.length, self._end)
         return True
+
+    def _gather_warnings(self) -> None:
+        """What an earlier pass showed is told once, and so is a cut that the header showed."""
+        for finding in self._decoder.warnings:
+            shown = finding.kind is Kind.truncated and any(
+                problem.kind is Kind.truncated for problem in self._decoder.header.problems
+            )
+            if not shown and finding not in self.warnings:
+                self.warnings.append(finding)
 
 
 def checked_pieces(decoder: Decoder, name: str, position: int) -> Iterator[Array]:

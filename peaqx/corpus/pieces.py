@@ -12,6 +12,7 @@ from peaqx.audio.files import FileInput
 from peaqx.audio.signal import Signal
 from peaqx.corpus.headers import File
 from peaqx.errors import PeaqxError
+from peaqx.findings import Finding, Kind
 from peaqx.units import RATE, Array
 
 _MOST_OPEN = 8
@@ -36,7 +37,7 @@ class OpenFiles:
 
     def __init__(self) -> None:
         self._signals: dict[str, Signal] = {}
-        self.warnings: list[str] = []
+        self.warnings: list[Finding] = []
 
     def read(self, file: FileInput, start: int, stop: int) -> Array:
         """Samples as (channel, time), fewer at the end."""
@@ -58,9 +59,9 @@ class OpenFiles:
         with suppress(KeyError):
             self._signals.pop(file.fingerprint()).close()
 
-    def note(self, *texts: str) -> None:
+    def note(self, *findings: Finding) -> None:
         """Keep warnings, each once."""
-        self.warnings += [text for text in texts if text not in self.warnings]
+        self.warnings += [finding for finding in findings if finding not in self.warnings]
 
     def close(self) -> None:
         """Close every file."""
@@ -107,7 +108,7 @@ def _decode(piece: Piece, file: File) -> Array:
     beyond = _CODEC_PADDING if piece.ends_the_axis else 1
     samples = files.read(file.whole, piece.start, piece.stop + beyond)
     if piece.ends_the_axis and samples.shape[1] == size + beyond:
-        files.note(_cut_short(file, piece.stop))
+        files.note(Finding(Kind.truncated, _cut_short(file, piece.stop)))
         if not _thread.lent:
             warnings.warn(_cut_short(file, piece.stop), stacklevel=1)
     if not _thread.lent:

@@ -9,12 +9,14 @@ from peaqx.audio.decoder import Header
 from peaqx.corpus.headers import File
 from peaqx.corpus.listing import Listing
 from peaqx.corpus.tables import listed
+from peaqx.findings import Kind
 from peaqx.units import RATE
 
 # Beyond what a codec's delay and padding explain.
 _DURATION_SECONDS = 0.25
 _DURATION_SHARE = 0.05
 _MOST_CODECS = 40
+_HARMLESS = (Kind.chained, Kind.header_gain)  # The samples are those that the format defines.
 
 
 @dataclass(frozen=True)
@@ -84,7 +86,7 @@ class Survey:
                 yield f"{name} for {pairs}{span}, {intervals} with an interval"
 
     def _faults(self, name: str, header: Header) -> Iterator[str]:
-        yield from header.problems
+        yield from (found.text for found in header.problems if found.kind not in _HARMLESS)
         chosen = self.listing.attrs.get("channels")
         if not chosen and header.channels > 2:
             yield (

@@ -144,7 +144,7 @@ class _Work:
         """Whether the file had to be coded."""
         reference = self._items[cell.item]
         source = Source(reference, self._header(reference), self.stop)
-        self.swept.warnings += source.header.problems
+        self.swept.warnings += map(str, source.header.problems)
         test = f"{condition.folder}/{file_name(cell.item)}{condition.coder.suffix}"
         digests = self._digest(reference), digest_of(condition.recipe)
         entry = Entry(*cell, math.nan, self._written(cell.item), test, *digests, "")

@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 
 from peaqx import PeaqxError
 from peaqx.audio.files import FileInput, read_header
+from peaqx.findings import Kind
 from tests.audio.material import encode, music, noisy, paired, read, sixteen_bit
 
 PCM = sixteen_bit(music(2))
@@ -86,6 +87,17 @@ def test_wav_from_a_pipe_runs_to_the_end_of_the_file(tmp_path, size, subtype):
     assert (warnings, read_header(path).frames) == ([], len(PCM))
 
 
+def test_caf_from_a_pipe_is_whole_and_a_cut_one_is_not(tmp_path):
+    path = write(tmp_path / "a.caf", kind="CAF")
+    assert [one.kind for one in read(cut(path, tmp_path / "part"))[1]] == [Kind.truncated]
+    content = bytearray(path.read_bytes())
+    struct.pack_into(">q", content, content.index(b"data") + 4, -1)
+    path.write_bytes(content)
+    samples, warnings = read(path)
+    np.testing.assert_array_equal(samples, FLOATS)
+    assert (warnings, read_header(path).frames) == ([], len(PCM))
+
+
 def test_flac_from_a_pipe_is_counted(tmp_path):
     path = write(tmp_path / "a.flac", kind="FLAC")
     content = bytearray(path.read_bytes())
@@ -122,7 +134,7 @@ def test_coded_files_align_to_their_known_delay_without_a_warning(coded, name):
 @pytest.mark.parametrize("name", [*CODED, "vorbis"])
 def test_truncated_coded_files_say_so(coded, name, tmp_path):
     samples, [warning] = read(cut(coded[name], tmp_path / "part"))
-    assert "part is truncated" in warning
+    assert "part is truncated" in warning.text
     assert len(PCM) / 4 < len(samples) < len(PCM) * 0.7
 
 
@@ -133,14 +145,14 @@ def test_adts_is_called_truncated_wherever_its_last_packet_is_cut(coded, tmp_pat
     assert "part is truncated" in str(*read(tmp_path / "part")[1])
 
 
-@pytest.mark.parametrize("kind", ["WAV", "RF64", "AIFF", "FLAC"])
+@pytest.mark.parametrize("kind", ["WAV", "RF64", "AIFF", "FLAC", "W64", "AU"])
 def test_truncated_lossless_files_keep_their_samples_and_show_in_the_header(tmp_path, kind):
     path = cut(write(tmp_path / "whole", kind=kind), tmp_path / "part")
     samples, [warning] = read(path)
     assert len(samples) > len(PCM) / 2
     np.testing.assert_array_equal(samples, FLOATS[: len(samples)])
-    assert f"truncated: it holds {len(samples) / 48000:.2f} s of the 2.00 s" in warning
-    assert "truncated" in read_header(path).problems[0]
+    assert f"truncated: it holds {len(samples) / 48000:.2f} s of the 2.00 s" in warning.text
+    assert "truncated" in read_header(path).problems[0].text
 
 
 def test_long_flac_is_rescued_where_it_breaks_off(tmp_path):
@@ -148,14 +160,14 @@ def test_long_flac_is_rescued_where_it_breaks_off(tmp_path):
     samples, [warning] = read(cut(write(tmp_path / "a", long, kind="FLAC"), tmp_path / "b"))
     assert len(samples) > 24 * 48000
     np.testing.assert_array_equal(samples * 32768, long[: len(samples)])
-    assert "truncated" in warning
+    assert warning.kind is Kind.truncated
 
 
 def test_damage_within_a_coded_file_is_reported(coded, tmp_path):
     content = bytearray(coded["m4a"].read_bytes())
     content[15000:16000] = b"\x55" * 1000
     (tmp_path / "a").write_bytes(content)
-    assert "is damaged" in read(tmp_path / "a")[1][0]
+    assert read(tmp_path / "a")[1][0].kind is Kind.damaged
 
 
 def test_tags_need_not_be_utf_8(tmp_path):
@@ -231,6 +243,12 @@ def test_what_is_not_audio_is_refused(tmp_path, content, cause, reader):
     (tmp_path / "a.mp3").write_bytes(content)
     with pytest.raises(PeaqxError, match=rf"a\.mp3 .*{cause}"):
         reader(tmp_path / "a.mp3")
+
+
+def test_the_refusal_of_raw_pcm_says_how_to_add_a_header(tmp_path):
+    PCM.tofile(tmp_path / "a.pcm")
+    with pytest.raises(PeaqxError, match=r"raw \(headerless\) PCM.*ffmpeg -f s16le"):
+        read(tmp_path / "a.pcm")
 
 
 @pytest.mark.parametrize(
