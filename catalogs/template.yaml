@@ -24,7 +24,7 @@ ignore: ["training/*"] # audio files that are known to belong to no pair
 
 # Codecs to call by another name, and then codecs to leave out, among files and grades alike.
 rename: { lame: mp3 }
-exclude: [anchor35, anchor70]
+exclude: [practice]
 
 # The listeners' grades, if the manifest does not have them: CSV, TSV or xlsx.
 grades:

@@ -1,7 +1,7 @@
 # The root is the webMUSHRA folder, with configs and results. If it holds the results of several
-# tests, name one in a copy of this file. Questionnaire columns are never kept.
+# tests, give results/<test> as the root. Questionnaire columns are never kept.
 description: A BS.1116 test run with webMUSHRA.
-webmushra: "configs/*.yaml"
+webmushra: ["configs/*.y*ml", "configs/*/*.y*ml"]
 grades:
   table: "results/*/bs1116.csv"
   scale: sdg

@@ -1,8 +1,7 @@
 # The root is the webMUSHRA folder, with configs and results. If it holds the results of several
-# tests, name one in a copy of this file. Questionnaire columns are never kept.
+# tests, give results/<test> as the root. Questionnaire columns are never kept.
 description: A MUSHRA test run with webMUSHRA.
-webmushra: "configs/*.yaml"
-exclude: [anchor35, anchor70] # made in the browser, so they have no file
+webmushra: ["configs/*.y*ml", "configs/*/*.y*ml"]
 grades:
   table: "results/*/mushra.csv"
   scale: mushra

@@ -10,6 +10,7 @@ import pandas as pd
 from peaqx.analysis.rows import GRADES, names_of
 from peaqx.corpus.labels import ONLY_CODEC
 from peaqx.corpus.ratings import SCALES
+from peaqx.corpus.values import composed, speller
 from peaqx.errors import PeaqxError
 from peaqx.stages.variable import GRID
 from peaqx.units import Array
@@ -53,7 +54,7 @@ def labels_of(table: pd.DataFrame, keys: Sequence[str], name: str = "the scores"
     columns = [
         np.nan_to_num(numbers_of(table, key, name)).round(6)
         if key == "bitrate"
-        else table[key].astype(str)
+        else [composed(str(label)) for label in table[key]]
         for key in keys
     ]
     return pd.MultiIndex.from_arrays(columns)
@@ -67,22 +68,40 @@ def join(rows: pd.DataFrame, table: pd.DataFrame, name: str) -> tuple[str, Array
     keys = [key for key in GRID if key in rows and _tells_apart(key, rows, table)] or ["item"]
     if missing := [key for key in keys if key not in table]:
         raise PeaqxError(f"{name} needs a column {missing[0]!r} to tell the pairs apart.")
+    table = _spelled_as(rows, table, keys)
     graded, scored = labels_of(table, keys, name), labels_of(rows, keys)
-    if graded.has_duplicates:
-        raise PeaqxError(
-            f"{name} grades {_first(table[graded.duplicated()], keys)} more than once. Give one "
-            "mean for each pair, or single ratings in a file with a column 'listener'."
-        )
     matched = graded.isin(scored)
     if not matched.any():
         raise PeaqxError(
             f"No grade in {name} belongs to a scored pair: its {', '.join(keys)} are like "
             f"{_first(table, keys)}, and those of the scores like {_first(rows, keys)}."
         )
+    table, graded = table[matched], graded[matched]  # A total need not lie on the scale.
+    if graded.has_duplicates:
+        raise PeaqxError(
+            f"{name} grades {_first(table[graded.duplicated()], keys)} more than once. Give one "
+            "mean for each pair, or single ratings in a file with a column 'listener'."
+        )
     _, lowest, highest = SCALES[grade]
     limits = {grade: (lowest, highest), f"{grade}_ci95": (0, np.inf)}
     columns = {column: numbers_of(table, column, name, *ends) for column, ends in limits.items()}
     return grade, pd.DataFrame(columns, graded).reindex(scored).to_numpy(), int((~matched).sum())
+
+
+def _text(label: object) -> str:
+    """One empty cell makes pandas turn a column of whole numbers into floats."""
+    is_whole = isinstance(label, float) and label.is_integer()
+    return composed(f"{label:.0f}" if is_whole else str(label))
+
+
+def _spelled_as(rows: pd.DataFrame, table: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    """AAC in the table is aac among the scores, unless they have both."""
+    spelled = {}
+    for key in set(keys) - {"bitrate"}:
+        known = set(map(str, rows[key]))
+        texts = [str(label) if str(label) in known else _text(label) for label in table[key]]
+        spelled[key] = list(map(speller(known), texts))
+    return table.assign(**spelled)
 
 
 def _first(table: pd.DataFrame, keys: list[str]) -> str:

@@ -51,8 +51,8 @@ def refuse_repeats(table: Table, groups: dict[Cell, list[Row]]) -> None:
 
 def _label(table: Table, row: Row, column: str) -> str:
     if column not in row.cells:
-        raise table.error([row], f"'{column}' is empty. Fill in every row, and merge no cells.")
-    return parse_label(row.cells[column])
+        raise table.error([row], f"'{column}' is empty. Fill in every row.")
+    return parse_label(table.text(row, column))
 
 
 def _note_twins(table: Table, labels: set[str]) -> None:
@@ -77,8 +77,9 @@ def _bitrates(table: Table) -> list[float]:
 
     bitrates = []
     for row in table.rows:
+        text = table.text(row, "bitrate")
         try:
-            bitrates.append(parse(row.cells.get("bitrate", "")))
+            bitrates.append(parse(text))
         except ValueError as error:
             raise table.error([row], f"{error}.") from None
     return bitrates

@@ -31,10 +31,14 @@ class Unquoted(str):
 def read_yaml(place: str, storage_options: Options) -> Any:
     """The one document of a file; None if it is empty."""
     name = name_of(place)
-    text = decode(read_bytes(place, storage_options, MOST_BYTES), name)
+    return parse_yaml(decode(read_bytes(place, storage_options, MOST_BYTES), name), name)
+
+
+def parse_yaml(text: str, name: str, *, repeated_keys: bool = False) -> Any:
+    """The one document in `text`. With `repeated_keys`, the first of two equal keys counts."""
     try:
         events = yaml.parse(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))
-        return _Builder(events, name).document()
+        return _Builder(events, name, repeated_keys).document()
     except yaml.MarkedYAMLError as error:
         line = (error.problem_mark or error.context_mark or yaml.Mark("", 0, 0, 0, None, 0)).line
         written = "".join(text.split("\n")[line : line + 1])
@@ -47,8 +51,8 @@ def read_yaml(place: str, storage_options: Options) -> Any:
 
 
 class _Builder:
-    def __init__(self, events: Iterator[Any], name: str) -> None:
-        self._events, self._name = events, name
+    def __init__(self, events: Iterator[Any], name: str, repeated_keys: bool) -> None:
+        self._events, self._name, self._repeated_keys = events, name, repeated_keys
         self._anchors: dict[str, tuple[Any, int, int]] = {}
         self._values = self._aliases = self._deepest = 0
 
@@ -92,9 +96,9 @@ class _Builder:
             key = self._node(event, depth)
             if not isinstance(key, str):
                 raise self._error(event, f"a key must be text.{_BRACES}")
-            if key in own:
+            if key in own and not self._repeated_keys:
                 raise self._error(event, f"the key {key!r} is given twice.")
-            own[str(key)] = self._node(next(self._events), depth)
+            own.setdefault(key, self._node(next(self._events), depth))
         merged = own.pop("<<", [])
         for other in merged if isinstance(merged, list) else [merged]:
             if not isinstance(other, dict):

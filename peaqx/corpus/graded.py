@@ -1,55 +1,66 @@
 """A catalog's table of grades, joined to its files."""
 
-from collections import Counter
-from collections.abc import Callable
+import math
 from dataclasses import replace
 from functools import partial
 
 from peaqx.audio.location import Options, name_of
 from peaqx.corpus.cells import cells_of, rows_by_cell
 from peaqx.corpus.listing import Cell, Listing, Values
+from peaqx.corpus.places import resolve
 from peaqx.corpus.ratings import SCALES, Groups, given_means, rated_means, unreliable_listeners
 from peaqx.corpus.schema import Catalog, Grades
 from peaqx.corpus.tables import Table, column_name, lacking, listed, read_table
-from peaqx.corpus.values import folded
+from peaqx.corpus.totals import without_totals
+from peaqx.corpus.values import composed, folded, speller
+from peaqx.corpus.webmushra import realigned
 
 
-def add_grades(listing: Listing, catalog: Catalog, place: str, storage_options: Options) -> None:
-    """Give `listing` the grades in the table at `place`, and as problems what does not match."""
-    assert catalog.grades is not None
-    spec = catalog.grades
-    table = _read(spec, place, storage_options)
-    cells = cells_of(table) if "item" in table.columns else _cells_by_file(table, listing)
-    cells = [cell._replace(codec=catalog.rename.get(cell.codec, cell.codec)) for cell in cells]
-    groups = rows_by_cell(table, _spelled_as_files(cells, listing, catalog))
-    grades = _grades(table, groups, spec, listing.notes)
-    listing.problems += table.problems
-    expected = {*catalog.exclude, spec.hidden_reference}
-    if stray := [
-        cell for cell in grades if cell not in listing.tests and cell.codec not in expected
-    ]:
-        names = [f"{cell} (row {groups[cell][0].number})" for cell in stray]
-        listing.problems.append(f"{table.name}: no file goes with the grade of {listed(names)}.")
-    if bare := [str(cell) for cell in listing.tests if cell not in grades]:
-        listing.problems.append(f"{table.name} has no grade for {listed(bare)}.")
-    for cell in listing.tests:
-        listing.grades.setdefault(cell, {}).update(grades.get(cell, {spec.scale: float("nan")}))
-        if spec.keep and cell in groups:
-            listing.extras.setdefault(cell, {}).update(_kept(table, groups, cell, spec.keep))
-
-
-def _read(spec: Grades, place: str, storage_options: Options) -> Table:
+def read_grade_table(spec: Grades, place: str, storage_options: Options) -> Table:
+    """The table at `place`, with the columns that `spec` names."""
     renamed = spec.columns.model_dump(exclude_none=True)
-    if "grade" in renamed:
-        renamed[spec.scale] = renamed.pop("grade")
+    for key, column in (("grade", spec.scale), ("ci95", f"{spec.scale}_ci95")):
+        if key in renamed:
+            renamed[column] = renamed.pop(key)
     needed = {spec.scale: spec.scale} | renamed | {column_name(name): name for name in spec.keep}
     if spec.single_ratings and not spec.screen:
         needed.pop("listener", None)
+    lacks = partial(_lacks, needed)
     table = read_table(
-        place, partial(_lacks, needed), renamed=renamed, storage_options=storage_options
+        place, lacks, renamed=renamed, mend=realigned, storage_options=storage_options
     )
     others = SCALES.keys() - {spec.scale}
     return replace(table, columns={k: v for k, v in table.columns.items() if k not in others})
+
+
+def add_grades(listing: Listing, found: Listing, catalog: Catalog, table: Table, root: str) -> None:
+    """Give `listing` the grades in `table`, and as problems what does not match.
+
+    `found` is the listing as it was before the catalog's `rename` and `exclude`.
+    """
+    assert catalog.grades is not None
+    spec = catalog.grades
+    table = without_totals(table, set(map(folded, found.references)))
+    cells = _cells(table, found, catalog, root)
+    groups = rows_by_cell(table, [c._replace(codec=catalog.new_name(c.codec)) for c in cells])
+    hidden = spec.hidden_reference or ""
+    hidden = hidden if hidden in catalog.rename.values() else catalog.new_name(hidden)
+    grades = _grades(table, groups, spec, hidden, listing.notes)
+    listing.problems += table.problems
+    if stray := [
+        f"{cell} (row {groups[cell][0].number})"
+        for cell in grades
+        if cell not in listing.tests and cell.codec != hidden and not catalog.excludes(cell.codec)
+    ]:
+        listing.problems.append(f"{table.name}: no file goes with the grade of {listed(stray)}.")
+    if bare := [str(cell) for cell in listing.tests if cell not in grades]:
+        listing.problems.append(f"{table.name} has no grade for {listed(bare)}.")
+    for cell in listing.tests:
+        # A manifest's interval does not belong to this table's mean.
+        own = {k: v for k, v in listing.grades.get(cell, {}).items() if k != f"{spec.scale}_ci95"}
+        listing.grades[cell] = own | grades.get(cell, {spec.scale: math.nan})
+        if spec.keep and cell in groups:
+            listing.extras.setdefault(cell, {}).update(_kept(table, groups, cell, spec.keep))
 
 
 def _lacks(needed: dict[str, str], columns: set[str]) -> str:
@@ -58,43 +69,62 @@ def _lacks(needed: dict[str, str], columns: set[str]) -> str:
     return missing and f"{missing} (see 'grades.columns')"
 
 
-def _spelled_as_files(cells: list[Cell], listing: Listing, catalog: Catalog) -> list[Cell]:
-    """AAC in the table is aac among the files, unless they have both."""
-    hidden = catalog.grades and catalog.grades.hidden_reference
-    known = {cell.codec for cell in listing.tests} | {*catalog.exclude, hidden or ""}
-    item, codec = _speller(set(listing.references)), _speller(known)
-    return [Cell(item(cell.item), codec(cell.codec), cell.bitrate) for cell in cells]
+def _cells(table: Table, found: Listing, catalog: Catalog, root: str) -> list[Cell]:
+    """The cell of each row, in the labels of `found`."""
+    assert catalog.grades is not None
+    if "item" not in table.columns:
+        return _cells_by_file(table, found, root)
+    # AAC in the table is aac among the files, unless they have both.
+    known = {cell.codec for cell in found.tests} | {catalog.grades.hidden_reference or ""}
+    named = {*catalog.exclude, *catalog.rename, *catalog.rename.values()} - {*map(composed, known)}
+    taken = set(map(folded, known))
+    codec = speller(known | {name for name in named if folded(name) not in taken})
+    item = speller(found.references)
+    cells = [
+        Cell(
+            item(cell.item), cell.codec if cell.codec in named else codec(cell.codec), cell.bitrate
+        )
+        for cell in cells_of(table)
+    ]
+    if not catalog.grades.columns.test:
+        return cells
+    by_file = _cells_by_file(table, found, root, has_labels=True)
+    return [one if one in found.tests else cell for one, cell in zip(by_file, cells, strict=True)]
 
 
-def _speller(known: set[str]) -> Callable[[str], str]:
-    spellings = Counter(map(folded, known))
-    usual = {folded(label): label for label in known if spellings[folded(label)] == 1}
-    return lambda label: usual.get(folded(label), label)
+def _cells_by_file(
+    table: Table, found: Listing, root: str, *, has_labels: bool = False
+) -> list[Cell]:
+    """A row that names a test file, or enough of the end of its path, speaks of its cell.
 
-
-def _cells_by_file(table: Table, listing: Listing) -> list[Cell]:
-    """A row that names a test file, or enough of the end of its path, speaks of its cell."""
+    A name that fits several files is an error, unless the rows have labels to go by instead.
+    """
     by_ending: dict[str, list[Cell]] = {}
-    for cell, place in listing.tests.items():
-        parts = name_of(place).replace("\\", "/").split("/")
+    for cell, place in found.tests.items():
+        parts = _compared(place).split("/")
         for first in range(len(parts)):
             by_ending.setdefault("/".join(parts[first:]), []).append(cell)
     cells = []
     for row in table.rows:
-        written = name_of(row.cells.get("test", "")).replace("\\", "/").removeprefix("./")
-        found = by_ending.get(written, [Cell(written, "unknown file", 0.0)])
-        if len(found) > 1:
+        written = table.text(row, "test").strip('"')
+        name = _compared(written).removeprefix("./")
+        fitting = by_ending.get(name) or by_ending.get(_compared(resolve(written, root)), [])
+        if len(fitting) > 1 and not has_labels:
             raise table.error(
-                [row], f"{written} may be {listed(list(map(str, found)))}. Add its folder."
+                [row], f"{name} may be {listed(list(map(str, fitting)))}. Add its folder."
             )
-        cells += found
+        cells.append(fitting[0] if len(fitting) == 1 else Cell(name, "unknown file", 0.0))
     return cells
 
 
-def _grades(table: Table, groups: Groups, spec: Grades, notes: list[str]) -> Values:
+def _compared(path: str) -> str:
+    return composed(name_of(path).replace("\\", "/"))
+
+
+def _grades(table: Table, groups: Groups, spec: Grades, hidden: str, notes: list[str]) -> Values:
     left_out = []
     if spec.screen:
-        left_out = unreliable_listeners(table, groups, spec.hidden_reference or "")
+        left_out = unreliable_listeners(table, groups, hidden)
         everyone = {row.cells.get("listener") for row in table.rows}
         notes.append(f"Screening left out {len(left_out)} of {len(everyone)} listeners.")
     if spec.single_ratings or spec.columns.reference_grade or "listener" in table.columns:
@@ -106,7 +136,7 @@ def _kept(table: Table, groups: Groups, cell: Cell, headings: list[str]) -> dict
     """Only what describes a cell can be kept, and so nothing that describes a listener."""
     kept = {}
     for column in map(column_name, headings):
-        rows = {row.cells.get(column, ""): row for row in groups[cell]}
+        rows = {table.text(row, column): row for row in groups[cell]}
         if len(rows) > 1 or column == "listener":
             cause = (
                 f"'{table.columns[column]}' varies within {cell}, so 'grades.keep' cannot keep it."

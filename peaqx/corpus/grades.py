@@ -11,6 +11,7 @@ from peaqx.corpus.manifest import with_paths
 from peaqx.corpus.places import absolute, folder_of
 from peaqx.corpus.ratings import SCALES, given_means, rated_means, scales_in
 from peaqx.corpus.tables import read_table
+from peaqx.corpus.totals import without_totals
 from peaqx.errors import PeaqxError
 
 
@@ -28,6 +29,8 @@ def read_grades(path: Location, *, storage_options: Options = None) -> pd.DataFr
     table, paths = read_table(path, lacks_for_grades, storage_options=storage_options), None
     if {"reference", "test"} <= table.columns.keys():
         table, paths = with_paths(table, folder_of(absolute(path)))
+    else:
+        table = without_totals(table)
     if not table.rows:
         raise PeaqxError(f"{table.name} has no grades under its header.")
     groups = rows_by_cell(table, cells_of(table, paths))

@@ -1,15 +1,18 @@
 """A manifest: a table with a row for each pair of files."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cache, partial
 
-from peaqx.audio.location import Options
+from peaqx.audio.location import Options, name_of
 from peaqx.corpus.cells import cells_of, rows_by_cell
 from peaqx.corpus.listing import Listing, Values
 from peaqx.corpus.places import resolve
 from peaqx.corpus.ratings import Groups, given_means, interval_column, rated_means, scales_in
-from peaqx.corpus.tables import Table, lacking, read_table
+from peaqx.corpus.sheets import Unsaved
+from peaqx.corpus.tables import Row, Table, lacking, read_table
+from peaqx.corpus.totals import is_total
 from peaqx.errors import PeaqxError
 
 _PATHS = ("reference", "test")
@@ -19,15 +22,23 @@ def read_manifest(
     place: str,
     folder: str,
     *,
+    fallback: str | None = None,
     renamed: Mapping[str, str] | None = None,
     storage_options: Options = None,
 ) -> Listing:
-    """The pairs of a manifest, whose relative paths start from `folder`."""
+    """The pairs of a manifest, whose relative paths start from `folder`.
+
+    If none of its files is there but some are in `fallback`, they start from that.
+    """
     lacks = partial(lacking, {name: name for name in _PATHS} | dict(renamed or {}))
     table = read_table(place, lacks, renamed=renamed, storage_options=storage_options)
     listing = Listing()
-    if pathless := [row for row in table.rows if "test" not in row.cells]:
-        listing.problems.append(f"{table.at(pathless)}: left out, with no file under 'test'.")
+    if fallback and not _holds_any(folder, table) and _holds_any(fallback, table):
+        listing.problems.append(
+            f"{name_of(folder)} has none of the files of {table.name}, so those in "
+            f"{name_of(fallback)} were taken. If they are the right ones, make that the root."
+        )
+        folder = fallback
     table, paths = with_paths(table, folder)
     if not table.rows:
         raise PeaqxError(f"{table.name} lists no pair of files under its header.")
@@ -49,15 +60,28 @@ def read_manifest(
 
 
 def with_paths(table: Table, folder: str) -> tuple[Table, list[tuple[str, str]]]:
-    """The rows that name a test file, and where their two files are."""
-    table = replace(table, rows=[row for row in table.rows if "test" in row.cells])
+    """The rows that name a test file, and where their two files are. Others become a problem."""
+    if pathless := [row for row in table.rows if not _has_test(row)]:
+        table.problems.append(f"{table.at(pathless)}: left out, with no file under 'test'.")
+    table = replace(table, rows=list(filter(_has_test, table.rows)))
     locate = cache(lambda written: resolve(written.strip('"'), folder))
     for row in table.rows:
         if "reference" not in row.cells:
-            raise table.error([row], "'reference' is empty. Fill in every row, and merge no cells.")
-        if any("\n" in row.cells[column] for column in _PATHS):
+            raise table.error([row], "'reference' is empty. Fill in every row.")
+        if any("\n" in table.text(row, column) for column in _PATHS):
             raise table.error([row], "a path runs over several lines. Is a quotation mark open?")
     return table, [(locate(r.cells["reference"]), locate(r.cells["test"])) for r in table.rows]
+
+
+def _has_test(row: Row) -> bool:
+    return "test" in row.cells and ("reference" in row.cells or not is_total(row.cells["test"]))
+
+
+def _holds_any(folder: str, table: Table) -> bool:
+    """Whether a relative path of the table leads from `folder` to a file."""
+    written = (row.cells.get(column, "").strip('"') for row in table.rows for column in _PATHS)
+    relative = (path for path in written if path and not os.path.isabs(path))  # noqa: PTH117
+    return any(os.path.lexists(resolve(path, folder)) for path in relative)
 
 
 def _extras(table: Table, groups: Groups) -> Values:
@@ -65,4 +89,14 @@ def _extras(table: Table, groups: Groups) -> Values:
     known = {*_PATHS, "item", "codec", "bitrate", *scales}
     known |= {interval_column(table, scale) or scale for scale in scales}
     columns = [column for column in table.columns if column not in known]
-    return {cell: {c: row.cells.get(c, "") for c in columns} for cell, (row,) in groups.items()}
+    extras = {cell: {c: row.cells.get(c, "") for c in columns} for cell, (row,) in groups.items()}
+    for column in columns:
+        if unsaved := [cell for cell in extras if isinstance(extras[cell][column], Unsaved)]:
+            table.problems.append(
+                f"{table.at(groups[cell][0] for cell in unsaved)}: '{table.columns[column]}' is "
+                "left empty, since its formula was saved without a value."
+            )
+        for values in extras.values():
+            text = values[column]
+            values[column] = "" if isinstance(text, Unsaved) else text.replace("\xa0", " ")
+    return extras

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from peaqx.corpus.cells import refuse_repeats
 from peaqx.corpus.listing import Cell, Values
+from peaqx.corpus.sheets import Percentage
 from peaqx.corpus.tables import Row, Table
 from peaqx.corpus.values import parse_number
 
@@ -102,7 +103,7 @@ def _by_listener(table: Table, groups: Groups, scale: str) -> dict[Cell, dict[st
         ratings = defaultdict(list)
         for row, value in zip(group, values, strict=False):
             if not math.isnan(value):
-                ratings[row.cells.get("listener", f"row {row.number}")].append(value)
+                ratings[table.text(row, "listener") or f"row {row.number}"].append(value)
         means[cell] = {listener: fmean(repeats) for listener, repeats in ratings.items()}
     return means
 
@@ -120,8 +121,11 @@ def _ratings(table: Table, rows: list[Row], scale: str) -> list[float]:
 def _numbers(table: Table, rows: list[Row], column: str, scale: Scale) -> list[float]:
     heading, values, parse = table.columns[column], [], cache(parse_number)
     for row in rows:
+        if isinstance(text := table.text(row, column), Percentage):
+            cause = f"is formatted as a percentage, and holds {text}. Make it a plain number."
+            raise table.error([row], f"the cell under '{heading}' {cause}")
         try:
-            values.append(parse(row.cells.get(column, "")))
+            values.append(parse(text))
         except ValueError as error:
             raise table.error([row], f"under '{heading}', {error}.") from None
     off = [

@@ -18,7 +18,7 @@ from pydantic import (
 
 from peaqx.corpus.documents import Unquoted
 from peaqx.corpus.patterns import Pattern
-from peaqx.corpus.values import parse_number
+from peaqx.corpus.values import composed, parse_number
 from peaqx.errors import PeaqxError
 
 _MOST_FAULTS = 5
@@ -47,7 +47,7 @@ def _as_lower_case(value: Any) -> Any:
 def _as_json(value: Any) -> Any:
     """Options are typed as YAML 1.2 would type them, since only their model knows them."""
     if isinstance(value, dict):
-        return {key: _as_json(part) for key, part in value.items()}
+        return {str(key): _as_json(part) for key, part in value.items()}
     if isinstance(value, list):
         return [_as_json(part) for part in value]
     if not isinstance(value, Unquoted):
@@ -68,6 +68,7 @@ Text = Annotated[
     str, StringConstraints(strip_whitespace=True, pattern=r"^[^\x00]+$", max_length=4096)
 ]
 Texts = Annotated[list[Text], BeforeValidator(_as_list), Field(max_length=1000)]
+Label = Annotated[Text, AfterValidator(composed)]
 PatternText = Annotated[Text, AfterValidator(_checked_pattern)]
 Patterns = Annotated[list[PatternText], BeforeValidator(_as_list), Field(max_length=100)]
 # Only their types are checked here. Which values can be scored is for `make_request` to say.
@@ -121,7 +122,7 @@ class Grades(_Section):
     scale: Annotated[Literal["sdg", "mushra", "mos"], BeforeValidator(_as_lower_case)]
     columns: GradeColumns = GradeColumns()
     single_ratings: bool = False
-    hidden_reference: Text | None = None
+    hidden_reference: Label | None = None
     screen: bool = False
     keep: Texts = []
 
@@ -144,13 +145,20 @@ class Catalog(_Section):
     ignore: Texts = []
     manifest: PatternText | None = None
     columns: ManifestColumns | None = None
-    webmushra: PatternText | None = None
-    rename: dict[Text, Text] = {}
-    exclude: Texts = []
+    webmushra: Patterns = []
+    rename: dict[Label, Label] = {}
+    exclude: Annotated[list[Label], BeforeValidator(_as_list), Field(max_length=1000)] = []
     grades: Grades | None = None
     level: Level | None = None
     channels: Channels | None = None
     options: Annotated[dict[str, dict[str, Any]], BeforeValidator(_as_json)] = {}
+
+    def new_name(self, codec: str) -> str:
+        """A codec's label after `rename`."""
+        return self.rename.get(composed(codec), codec)
+
+    def excludes(self, codec: str) -> bool:
+        return composed(codec) in self.exclude
 
     @model_validator(mode="after")
     def _keys_agree(self) -> Self:

@@ -4,22 +4,20 @@ import codecs
 import csv
 import io
 import re
-import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import closing, suppress
 from dataclasses import dataclass, field
 from itertools import chain, islice
 
 from peaqx.audio.location import Bytes, Location, Options, name_of
+from peaqx.corpus.sheets import MOST_BYTES, MOST_COLUMNS, MOST_ROWS, Numbered, Unsaved
+from peaqx.corpus.values import composed
 from peaqx.errors import PeaqxError
-
-MOST_BYTES = 256 << 20
-MOST_ROWS = 2_000_000
-MOST_COLUMNS = 1_000
 
 _TITLE_ROWS = 100
 _LAST_LINE = "\uffff"
 _UNCLOSED = "\ufffe"  # Stands for a row whose quotation mark never closes. Neither is a character.
+_NUMBER = re.compile(r"\W?[\d.,]+")
 _DELIMITERS = ",;\t|"
 _ALIASES = {
     "degraded": "test",
@@ -45,7 +43,8 @@ _BLANKS = " \t\r\n\x0b\x0c\x1a\xa0\u2009\u200b\u200e\u200f\u202a\u202c\u202f\u30
 # well-formed UTF-8 letter means that the file mixes two encodings.
 _NOT_WESTERN = re.compile(rb"[\x80-\x9f\xa1-\xff]{4}|[\xc3-\xc5][\x80-\xbf]|\x83.\x83")
 
-Numbered = Iterable[tuple[int, list[str]]]
+Mend = Callable[[list[str], list[str]], list[str]]
+"""From the headings and a row as it was written to the row as it was meant."""
 
 
 @dataclass(frozen=True)
@@ -68,6 +67,16 @@ class Table:
     """Whether a comma in a number can only be a decimal mark."""
     problems: list[str] = field(default_factory=list)
     """Sentences on what is doubtful in it, added as it is interpreted."""
+
+    def text(self, row: Row, column: str) -> str:
+        """A cell's text, or "". A formula that has no value is an error."""
+        if isinstance(text := row.cells.get(column, ""), Unsaved):
+            raise self.error(
+                [row],
+                f"the formula under '{self.columns[column]}' was saved without its value. Open the "
+                "workbook in a spreadsheet program, recalculate it and save it.",
+            )
+        return text
 
     def error(self, rows: Iterable[Row], cause: str) -> PeaqxError:
         """An error that names this table and `rows`."""
@@ -136,6 +145,7 @@ def read_table(
     lacks: Callable[[set[str]], str],
     *,
     renamed: Mapping[str, str] | None = None,
+    mend: Mend | None = None,
     storage_options: Options = None,
 ) -> Table:
     """The table under the first row whose column names lack nothing.
@@ -150,7 +160,7 @@ def read_table(
         for _, headings in islice(rows, _TITLE_ROWS):
             names = _names(headings[:MOST_COLUMNS], renamed or {})
             if not lacks(set(names)):
-                return _table(name, names, headings, rows, decimal_comma)
+                return _table(name, names, headings, rows, decimal_comma, mend)
             nearest = max(nearest, list(filter(column_name, headings)), key=len)
     if not nearest:
         raise PeaqxError(f"{name} is empty, or has no row of headings.")
@@ -193,7 +203,7 @@ def _split(text: str, delimiter: str) -> Numbered:
 
 def _trimmed(rows: Numbered) -> Iterator[tuple[int, list[str]]]:
     for number, cells in rows:
-        cells = [_plain(cell.strip(_BLANKS)) for cell in cells]
+        cells = [_plain(cell) if type(cell) is str else cell for cell in cells]
         while cells and not cells[-1]:
             cells.pop()
         if cells:
@@ -201,9 +211,10 @@ def _trimmed(rows: Numbered) -> Iterator[tuple[int, list[str]]]:
 
 
 def _plain(cell: str) -> str:
+    cell = cell.strip(_BLANKS)
     if cell.startswith('="') and cell.endswith('"'):  # How text such as 007 is kept from Excel.
         cell = cell[2:-1]
-    return cell if cell.isascii() else unicodedata.normalize("NFC", cell)
+    return composed(cell)
 
 
 def _names(headings: list[str], renamed: Mapping[str, str]) -> list[str]:
@@ -218,7 +229,12 @@ def _names(headings: list[str], renamed: Mapping[str, str]) -> list[str]:
 
 
 def _table(
-    name: str, names: list[str], headings: list[str], rest: Numbered, decimal_comma: bool
+    name: str,
+    names: list[str],
+    headings: list[str],
+    rest: Numbered,
+    decimal_comma: bool,
+    mend: Mend | None,
 ) -> Table:
     if len(headings) > MOST_COLUMNS:
         raise PeaqxError(f"{name} has {len(headings)} columns; the limit is {MOST_COLUMNS}.")
@@ -227,8 +243,9 @@ def _table(
     columns = {column: heading for column, heading in zip(names, headings, strict=True) if column}
     table = Table(name, columns, [], decimal_comma)
     for number, cells in rest:
-        if cells == headings or _is_comment(cells):
+        if _is_header(cells, headings) or _is_comment(cells):
             continue
+        cells = mend(headings, cells) if mend else cells
         row = Row(number, {k: cell for k, cell in zip(names, cells, strict=False) if k and cell})
         if cells == [_UNCLOSED]:
             raise table.error([row], "a quotation mark is not closed.")
@@ -242,6 +259,12 @@ def _table(
         if len(table.rows) > MOST_ROWS:
             raise PeaqxError(f"{name} has more rows than the limit of {MOST_ROWS:,}. Split it.")
     return table
+
+
+def _is_header(cells: list[str], headings: list[str]) -> bool:
+    """The header again, or the lower row of one that is merged over two."""
+    repeated = sum(bool(a) and a == b for a, b in zip(cells, headings, strict=False))
+    return cells == headings or (repeated > 1 and not any(map(_NUMBER.fullmatch, cells)))
 
 
 def _is_comment(cells: list[str]) -> bool:

@@ -3,6 +3,8 @@
 import math
 import re
 import unicodedata
+from collections import Counter
+from collections.abc import Callable, Iterable
 
 _MISSING = {"", "na", "n/a", "#n/a", "#nv", "nan", "null", "none", "<na>", "\\n", "-", "--", "."}
 _MINUS = str.maketrans(dict.fromkeys("−–—‐‑﹣－", "-"))
@@ -19,9 +21,22 @@ def parse_label(text: str) -> str:
     return " ".join(text.split()) or text
 
 
+def composed(text: str) -> str:
+    """Text with each accent as part of its letter. macOS writes the two apart in file names."""
+    return text if text.isascii() else unicodedata.normalize("NFC", text)
+
+
 def folded(label: str) -> str:
     """What is left of a label without its case, its width and the punctuation at its end."""
-    return unicodedata.normalize("NFKC", label).casefold().rstrip(".,;: ")
+    return parse_label(unicodedata.normalize("NFKC", label)).casefold().rstrip(".,;: ")
+
+
+def speller(labels: Iterable[str]) -> Callable[[str], str]:
+    """A function that spells a label as `labels` do, where only one of them is like it."""
+    known = {composed(label): label for label in labels}
+    spellings = Counter(map(folded, known))
+    usual = {folded(label): label for label in known.values() if spellings[folded(label)] == 1}
+    return lambda label: known.get(composed(label)) or usual.get(folded(label), label)
 
 
 def is_missing(text: str) -> bool:

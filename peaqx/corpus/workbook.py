@@ -1,22 +1,39 @@
 """The sheets of an xlsx workbook, as the text that their cells show."""
 
 import io
+import posixpath
 import re
 import warnings
 import zipfile
 from collections.abc import Iterator
+from dataclasses import dataclass, field
 from typing import Any
+from xml.etree import ElementTree
 
 import openpyxl
+from openpyxl.utils.cell import coordinate_to_tuple, range_boundaries
 
-from peaqx.corpus.tables import MOST_BYTES, MOST_COLUMNS, Numbered
+from peaqx.corpus.sheets import MOST_BYTES, MOST_COLUMNS, Numbered, Percentage, Unsaved
 from peaqx.errors import PeaqxError
 
 _LAST_ROW = 1 << 20  # That of Excel itself.
 
 
+@dataclass
+class _Markup:
+    """What openpyxl does not tell of a sheet that it streams. Both go by row, then by column."""
+
+    merged_until: dict[int, dict[int, int]] = field(default_factory=dict)
+    """The last row of each merged range, at its first cell."""
+    unsaved: dict[int, dict[int, str]] = field(default_factory=dict)
+
+
 def sheets_of(content: bytes, name: str) -> Iterator[Numbered]:
-    """The numbered rows of each sheet, visible ones first. A formula gives its saved value."""
+    """The numbered rows of each sheet, visible ones first.
+
+    A formula gives its saved value. Merged cells give their value in each row, in the first of
+    their columns.
+    """
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             size = sum(member.file_size for member in archive.infolist())
@@ -29,16 +46,28 @@ def sheets_of(content: bytes, name: str) -> Iterator[Numbered]:
     except Exception as error:  # A damaged archive or XML can raise nearly anything.
         raise _damaged(name, error) from None
     for sheet in sorted(book.worksheets, key=lambda sheet: sheet.sheet_state != "visible"):
-        yield _rows(sheet, name)
+        yield _rows(sheet, content, name)
 
 
-def _rows(sheet: Any, name: str) -> Numbered:
+def _rows(sheet: Any, content: bytes, name: str) -> Numbered:
     sheet.reset_dimensions()  # Some programs state them wrongly.
     try:
+        markup = _markup(content, sheet.title)
+        merged: dict[int, tuple[int, str]] = {}
         for number, cells in enumerate(sheet.iter_rows(), start=1):
             if number > _LAST_ROW:
                 raise ValueError("it has more rows than a sheet can")
-            yield number, [_shown(cell) for cell in cells[: MOST_COLUMNS + 1]]
+            texts = dict(enumerate(map(_shown, cells[: MOST_COLUMNS + 1]), start=1))
+            texts |= markup.unsaved.get(number, {})
+            merged = {column: held for column, held in merged.items() if held[0] >= number}
+            for column in merged:
+                texts[column] = ""
+            for column, last in markup.merged_until.get(number, {}).items():
+                merged[column] = last, texts.get(column, "")
+            if any(texts.values()):  # A range may reach over rows that hold nothing else.
+                texts |= {column: text for column, (_, text) in merged.items()}
+            width = min(max(texts, default=0), MOST_COLUMNS + 1)
+            yield number, [texts.get(column, "") for column in range(1, width + 1)]
     except Exception as error:
         raise _damaged(name, error) from None
 
@@ -49,9 +78,60 @@ def _shown(cell: Any) -> str:
         return str(value).upper()
     if not isinstance(value, int | float):
         return "" if value is None else str(value)
-    if re.fullmatch("00+", cell.number_format or "") and value == int(value):
-        return f"{int(value):0{len(cell.number_format)}d}"  # 007, which Excel holds as 7.
-    return f"{value:.15g}"
+    form = cell.number_format or ""
+    if re.fullmatch("00+", form) and value == int(value):
+        return f"{int(value):0{len(form)}d}"  # 007, which Excel holds as 7.
+    return Percentage(f"{value:.15g}") if re.fullmatch(r"[0#.,]+ ?%", form) else f"{value:.15g}"
+
+
+def _markup(content: bytes, title: str) -> _Markup:
+    markup, row, column = _Markup(), 0, 0
+    formulas = []
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        path, is_uncalculated = _sheet_part(archive, title)
+        for event, element in ElementTree.iterparse(archive.open(path), ("start", "end")):
+            tag, place = (event, element.tag.rpartition("}")[2]), element.get("r")
+            if tag == ("start", "row"):
+                row, column = int(float(place or row + 1)), 0
+            elif tag == ("end", "row"):
+                element.clear()
+            elif tag == ("end", "c"):
+                column = coordinate_to_tuple(place)[1] if place else column + 1
+                if (formula := element.findtext("{*}f")) is not None:
+                    formulas.append((row, column, formula, _saved_value(element)))
+            elif tag == ("end", "mergeCell"):
+                left, top, _, bottom = range_boundaries(element.attrib["ref"])
+                markup.merged_until.setdefault(top or 1, {})[left or 1] = bottom or _LAST_ROW
+    # openpyxl writes formulas with no value. XlsxWriter gives them all 0, and asks for calculation.
+    is_void = is_uncalculated and {value for *_, value in formulas} <= {None, "0"}
+    for row, column, formula, value in formulas:
+        if value is None or is_void:
+            markup.unsaved.setdefault(row, {})[column] = Unsaved(f"={formula}")
+    return markup
+
+
+def _saved_value(cell: ElementTree.Element) -> str | None:
+    """Only a formula that gives text can have an empty value."""
+    value = cell.findtext("{*}v")
+    return value or ("" if cell.get("t") in ("str", "inlineStr") else None)
+
+
+def _sheet_part(archive: zipfile.ZipFile, title: str) -> tuple[str, bool]:
+    """Where a sheet's XML is, and whether the workbook is to be calculated when it is opened."""
+    (path,) = (to for link, to in _links(archive, "") if link["Type"].endswith("/officeDocument"))
+    book = ElementTree.fromstring(archive.read(path))
+    sheet = next(one for one in book.iterfind(".//{*}sheet") if one.get("name") == title)
+    identifier = next(value for key, value in sheet.items() if key.endswith("}id"))
+    (part,) = (to for link, to in _links(archive, path) if link["Id"] == identifier)
+    return part, any(one.get("fullCalcOnLoad") in ("1", "true") for one in book)
+
+
+def _links(archive: zipfile.ZipFile, part: str) -> Iterator[tuple[dict[str, str], str]]:
+    """The relationships of a part of the archive, each with the path that it leads to."""
+    folder, name = posixpath.split(part)
+    for link in ElementTree.fromstring(archive.read(posixpath.join(folder, f"_rels/{name}.rels"))):
+        target = posixpath.join(folder, link.attrib["Target"])
+        yield link.attrib, posixpath.normpath(target).lstrip("/")
 
 
 def _damaged(name: str, error: Exception) -> PeaqxError:

@@ -1,6 +1,7 @@
 import json
 import uuid
 from pathlib import Path
+from unicodedata import normalize
 
 import fsspec
 import pytest
@@ -91,6 +92,78 @@ def test_grades_can_name_files(tmp_path):
     text(tmp_path, "g.csv", "File,MOS\na.wav,4")
     with pytest.raises(peaqx.PeaqxError, match=r"row 2: a\.wav may be a / aac at 64"):
         opened(tmp_path, catalog)
+
+
+def by_file(corpus):
+    pairs = zip(corpus.test_path.values.flat, corpus.mos.values.flat, strict=True)
+    return {"/".join(Path(path).parts[-3:]): grade for path, grade in pairs if path}
+
+
+BY_FILE = "grades: {table: g.csv, scale: mos, columns: {test: file}}\n"
+BY_LABEL = "grades: {table: g.csv, scale: mos}\n"
+
+
+@pytest.mark.parametrize(
+    ("grades", "rows"),
+    [
+        (BY_FILE, "file,mos\na/64/x.wav,1\nb/64/x.wav,2\nc/64/x.wav,3"),
+        (BY_FILE, "file,item,mos\na/64/x.wav,x,1\nb/64/x.wav,x,2"),
+        (BY_FILE, "file,mos\nD:\\test\\a\\64\\x.wav,1\nD:\\test\\b\\64\\x.wav,2"),
+        (BY_LABEL, "item,codec,bitrate,mos\nx,A,64,1\nx,b,64,2\nx,C,64,3"),
+    ],
+)
+def test_grades_stay_with_their_files_through_rename_and_exclude(tmp_path, grades, rows):
+    plant(tmp_path, "ref/x.wav", "a/64/x.wav", "b/64/x.wav", "c/64/x.wav")
+    text(tmp_path, "g.csv", rows)
+    corpus = opened(tmp_path, TREE + grades + "rename: {a: b, b: a}\nexclude: c")
+    assert by_file(corpus) == {"a/64/x.wav": 1, "b/64/x.wav": 2}
+    assert corpus.mos.sel(codec="a").item() == 2
+
+
+@pytest.mark.parametrize("form", ["NFC", "NFD"])
+@pytest.mark.parametrize("grades", [BY_FILE, BY_LABEL])
+def test_accents_match_however_they_are_encoded(tmp_path, form, grades):
+    names = ["ref/café.wav", "réduit/64/café.wav", "bruité/64/café.wav"]
+    plant(tmp_path, *(normalize("NFD", name) for name in names))
+    rows = "file,mos\nréduit/64/café.wav,4" if grades == BY_FILE else ACCENTED
+    text(tmp_path, "g.csv", normalize(form, rows))
+    settings = normalize(form, "rename: {réduit: low}\nexclude: bruité")
+    corpus = opened(tmp_path, TREE + grades + settings)
+    assert corpus.mos.to_series().to_dict() == {("café", "low", 64): 4}
+
+
+ACCENTED = "item,codec,bitrate,mos\ncafé,réduit,64,4\ncafé,bruité,64,1"
+
+
+def test_a_total_row_of_a_grade_table_is_left_out(tmp_path):
+    plant(tmp_path, "ref/a.wav", "ref/mean.wav", "aac/64/a.wav", "aac/64/mean.wav")
+    text(tmp_path, "g.csv", "item,codec,bitrate,mos\na,aac,64,3\nmean,aac,64,4\nTotal,,,7")
+    with pytest.warns(UserWarning, match="row 4: left out, as a total"):
+        assert opened(tmp_path, TREE + BY_LABEL).mos.values.ravel().tolist() == [3, 4]
+
+
+def test_a_manifests_interval_does_not_go_with_another_tables_mean(tmp_path):
+    text(tmp_path, "m.csv", "item,reference,test,mos,ci95\nx,a.wav,b.wav,2,0.5")
+    text(tmp_path, "g.csv", "item,mos\nx,4")
+    corpus = opened(tmp_path, "manifest: m.csv\n" + BY_LABEL)
+    assert (corpus.mos.item(), "mos_ci95" in corpus) == (4, False)
+
+
+@pytest.mark.parametrize("manifest", ["TMP/lists/m.csv", "../lists/m.csv"])
+def test_the_root_counts_for_a_manifest_that_lies_elsewhere(tmp_path, manifest):
+    for folder in ("lists", "audio", "other"):
+        plant(tmp_path / folder, "a.wav", "b.wav")
+    text(tmp_path, "lists/m.csv", "reference,test\na.wav,b.wav")
+    line, home = f"manifest: {manifest}\n".replace("TMP", str(tmp_path)), tmp_path / "home"
+
+    def folder_used(catalog, **keywords):
+        return Path(opened(home, catalog, **keywords).test_path.item()).parent.name
+
+    assert folder_used(line) == "lists"
+    assert folder_used(line + "root: ../audio") == "audio"
+    assert folder_used(line + "root: ../audio", root=tmp_path / "other") == "other"
+    with pytest.warns(UserWarning, match="home has none of the files"):
+        assert folder_used(line + "root: .") == "lists"
 
 
 @pytest.mark.parametrize(("screen", "mean"), [("false", 50), ("true", 30)])

@@ -1,7 +1,11 @@
+from unicodedata import normalize
+
 import numpy as np
+import pandas as pd
 import pytest
 
 import peaqx
+from peaqx.analysis.joining import join
 from peaqx.corpus.grades import read_grades
 from tests.corpus.trees import text
 
@@ -48,3 +52,44 @@ def test_a_manifest_of_ratings_keeps_nothing_about_listeners(tmp_path):
 def test_faults_are_named(tmp_path, rows, message):
     with pytest.raises(peaqx.PeaqxError, match=message):
         read_grades(text(tmp_path, "g.csv", rows))
+
+
+MEANS = "item,codec,bitrate,mos\nx,aac,64,2\ny,aac,64,4\n"
+RATINGS = "listener,item,mos\nSD,x,1\nB,x,3\nSD,y,4\n"
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        MEANS + "Total,,,6",
+        MEANS + "Yhteensä,,,6",
+        MEANS + ",,,6",
+        MEANS + ",,Mean,3\n,,SD,1.4",
+        MEANS + "Average,aac,64,3",
+        MEANS + "x Total,,,2",
+        MEANS.replace("mos\n", "mos\n,,kbit/s,1 to 5\n"),
+        "item,mos\nx,2\ny,4\nSum:,6",
+        RATINGS + "Exported on Monday",
+        RATINGS.replace("SD", "A") + "Mean,x,5\nSD,x,1.4",
+        "reference,test,mos\nx.wav,a.wav,2\ny.wav,b.wav,4\n,Total,6",
+    ],
+)
+def test_totals_and_notes_are_left_out_and_reported(tmp_path, rows):
+    with pytest.warns(UserWarning, match=r"g.csv, rows? \d.*left out"):
+        grades = read_grades(text(tmp_path, "g.csv", rows))
+    assert dict(zip(grades["item"], grades.mos, strict=True)) == {"x": 2, "y": 4}
+
+
+@pytest.mark.parametrize("row", [",opus,64,3", "x,,96,3", "x,,,3", ",,96,3"])
+def test_a_forgotten_label_is_no_total(tmp_path, row):
+    with pytest.raises(peaqx.PeaqxError, match=r"row 4: '\w+' is empty"):
+        read_grades(text(tmp_path, "g.csv", MEANS + row))
+
+
+def test_a_data_frame_is_joined_as_a_file_would_be():
+    scored = pd.DataFrame({"item": ["7", "8"], "codec": [normalize("NFD", "réduit"), "aac"]})
+    table = pd.DataFrame(
+        {"item": [8, 7, None, None], "codec": ["AAC", "réduit", None, None], "mos": [2, 4, 6, 3]}
+    )
+    scale, grades, left_over = join(scored, table, "the table")
+    assert (scale, grades[:, 0].tolist(), left_over) == ("mos", [4, 2], 2)
