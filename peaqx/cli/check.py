@@ -1,4 +1,6 @@
-"""`peaqx check`: what a catalog holds, and what is wrong with it, before any scoring."""
+"""`peaqx check`: what a catalog holds, and what is wrong with it, before any scoring; or what
+is damaged in a store.
+"""
 
 from collections.abc import Mapping
 from typing import Annotated, Any
@@ -13,14 +15,35 @@ def check(
     catalog: Annotated[
         str,
         typer.Argument(
-            metavar="CATALOG", help="A catalog, a manifest, or a catalog's name such as odaq."
+            metavar="CATALOG",
+            help="A catalog, a manifest, a catalog's name such as odaq, or a store.",
         ),
     ],
     root: Annotated[
         str | None, typer.Option(metavar="FOLDER", help="Where its relative paths start.")
     ] = None,
+    reset_damaged: Annotated[
+        bool,
+        typer.Option(
+            "--reset-damaged", help="Clear what is damaged in a store, for the next run to compute."
+        ),
+    ] = False,
 ) -> None:
-    """Show a catalog's grid, and every problem that its files' headers reveal."""
+    """Show a catalog's grid and the problems in its files' headers, or the damage in a store."""
+    from peaqx.store.open import is_store
+
+    if not is_store(catalog):
+        if reset_damaged:
+            raise PeaqxError("--reset-damaged is for a store, not for a catalog.")
+        return _check_catalog(catalog, root)
+    if root is not None:
+        raise PeaqxError("--root is for a catalog's paths; a store needs no audio.")
+    from peaqx.cli.check_store import check_store
+
+    raise typer.Exit(not check_store(catalog, reset_damaged))
+
+
+def _check_catalog(catalog: str, root: str | None) -> None:
     from peaqx.corpus.headers import open_files
     from peaqx.corpus.sources import read_listing
     from peaqx.corpus.survey import Survey

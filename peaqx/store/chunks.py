@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 from numcodecs import Blosc, VLenUTF8
 
-from peaqx.store.place import Place, StoreError
+from peaqx.stages.variable import GRID
+from peaqx.store.place import DamageError, Place
 from peaqx.units import Array
 
 Index = tuple[int, ...]
@@ -77,6 +78,11 @@ class ZarrArray:
     def is_pattern(self) -> bool:
         return len(self.dims) > 3 and any(dim.endswith("_frame") for dim in self.dims)
 
+    @property
+    def is_axis(self) -> bool:
+        """Whether it labels frames, bands, channels or segments."""
+        return len(self.dims) == 1 and self.dims[0] not in GRID
+
     def blank(self, shape: Sequence[int] | None = None) -> Array:
         """A chunk, or an array of `shape`, that holds nothing."""
         return np.full(self.chunk if shape is None else shape, self.fill, self.dtype)
@@ -97,16 +103,18 @@ class ZarrArray:
     def read_chunks(self, place: Place, indices: Sequence[Index]) -> Iterator[Array | None]:
         """None for each that was never written."""
         for index, content in zip(indices, place.read_all(map(self.key, indices)), strict=True):
-            try:
-                yield None if content is None else self._decode(content)
-            except (RuntimeError, ValueError):
-                raise StoreError(
-                    f"{place.name} is damaged: the chunk {self.key(index)} cannot be decoded."
-                ) from None
+            yield None if content is None else self.decode(place, index, content)
+
+    def decode(self, place: Place, index: Index, content: bytes) -> Array:
+        """Raises `DamageError`."""
+        try:
+            return self._decode(content)
+        except (RuntimeError, ValueError, MemoryError, SystemError):
+            raise DamageError(place.name, self.key(index), "cannot be decoded") from None
 
     def read(self, place: Place) -> Array:
         """All of it."""
-        out, regions = self.blank(self.shape), self._regions()
+        out, regions = self.blank(self.shape), self.regions()
         chunks = self.read_chunks(place, list(regions))
         for region, block in zip(regions.values(), chunks, strict=True):
             if block is not None:
@@ -116,7 +124,7 @@ class ZarrArray:
     def changes(self, place: Place, values: Array) -> dict[str, bytes | None]:
         """The files to write so that the array holds `values`."""
         files = {}
-        for index, region in self._regions().items():
+        for index, region in self.regions().items():
             block = self.blank()
             block[tuple(map(slice, values[region].shape))] = values[region]
             files[self.key(index)] = self.encode_unless_blank(block)
@@ -131,7 +139,8 @@ class ZarrArray:
         flat = VLenUTF8().decode(plain) if self.kind == TEXT else np.frombuffer(plain, self.dtype)
         return flat.reshape(self.chunk)
 
-    def _regions(self) -> dict[Index, tuple[Any, ...]]:
+    def regions(self) -> dict[Index, tuple[Any, ...]]:
+        """The part of the array that each chunk holds."""
         counts = (
             range(-(-size // step)) for size, step in zip(self.shape, self.chunk, strict=True)
         )

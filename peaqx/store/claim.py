@@ -49,6 +49,12 @@ def claimed(place: Place, say: Callable[[str], None]) -> Iterator[Place]:
         yield own
 
 
+def check_unused(place: Place, say: Callable[[str], None]) -> None:
+    """Raises `InUseError` if a run is alive on the store. Writes nothing."""
+    for run in place.names(RUNS):
+        _check_dead(place, run, say)
+
+
 @contextmanager
 def _staked(place: Place, say: Callable[[str], None]) -> Iterator[Place]:
     place = replace(place, run=uuid4().hex)
@@ -118,7 +124,7 @@ def _check_dead(place: Place, rival: str, say: Callable[[str], None]) -> None:
     if alive:
         raise InUseError(
             f"{place.name} is in use by another run (process {claim['pid']} on {claim['host']}). "
-            "Wait for it to end, or write to another store."
+            "Wait for it to end, or use another store."
         )
 
 

@@ -52,10 +52,6 @@ def contents_of(reference: Input, tests: Sequence[Input]) -> list[str]:
     return [second and hashed(first, second) for second in seconds]
 
 
-def content_of(reference: Input, test: Input) -> str:
-    return contents_of(reference, [test])[0]
-
-
 def is_reachable(file: FileInput) -> bool:
     with suppress(PeaqxError), closing(Bytes(file.path, file.storage_options)):
         return True

@@ -10,8 +10,9 @@ import xarray as xr
 from peaqx.errors import PeaqxError
 from peaqx.stages.variable import GRID
 from peaqx.store.chunks import Index
-from peaqx.store.place import Place
+from peaqx.store.place import DamageError, Place
 from peaqx.store.schema import Schema
+from peaqx.units import Array
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,11 @@ class Grid:
     def of(source: xr.Dataset, place: Place, schema: Schema) -> "Grid":
         grid = Grid({}, {}, {})
         for dim in GRID:
-            old = schema.arrays[dim].read(place).tolist() if dim in schema.arrays else []
+            old = (
+                checked_labels(place, dim, schema.arrays[dim].read(place))
+                if dim in schema.arrays
+                else []
+            )
             given = _labels(source, dim)
             found = {label: at for at, label in enumerate(dict.fromkeys([*old, *given]))}
             labels = grid.labels[dim] = list(found)
@@ -55,6 +60,20 @@ class Grid:
     def name(self, cell: Index) -> str:
         item, codec, bitrate = (self.labels[dim][at] for dim, at in zip(GRID, cell, strict=True))
         return f"{item}, {codec}" + f", {bitrate:g} kbit/s" * bool(bitrate)
+
+
+def are_labels(values: Array) -> bool:
+    """A lost chunk reads as NaN, or as the same empty text throughout."""
+    labels = values.tolist()
+    return len(set(labels)) == len(labels) and (
+        values.dtype == object or not np.isnan(values).any()
+    )
+
+
+def checked_labels(place: Place, dim: str, values: Array) -> list[Any]:
+    if not are_labels(values):
+        raise DamageError(place.name, dim, "has lost labels")
+    return list(values.tolist())
 
 
 def _labels(source: xr.Dataset, dim: str) -> list[Any]:

@@ -1,8 +1,10 @@
 """What is known of each pair, from which `status`, `findings` and `message` follow."""
 
 import json
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,12 +13,16 @@ import numpy as np
 from peaqx.findings import Finding, Kind
 from peaqx.stages.status import Outcome, Status
 from peaqx.store.chunks import Index, ZarrArray
-from peaqx.store.place import Place, StoreError, in_threads
-from peaqx.store.receipts import Receipt, stored_findings
+from peaqx.store.place import JOURNAL, DamageError, Place, in_threads
+from peaqx.store.receipts import Receipt, decode, stored_findings
 from peaqx.store.schema import LEDGER, Schema
+from peaqx.units import Array
 
-_SCORED = (Status.ok, Status.undefined)
-_SHOWN = ("message", "findings", "status")
+SCORED = (Status.ok, Status.undefined)
+SHOWN = ("message", "findings", "status")
+EDITED = "edited-"
+"""Begins the stamps of patterns that are not known to be those of any audio."""
+_RECEIPTS = re.compile(r"[0-9a-f]{32}-\d+")
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,6 +47,11 @@ class Record:
     failure: str = ""
     samples: int = 0
 
+    @property
+    def edit(self) -> Finding | None:
+        """How its inputs differ from whole files, if they do."""
+        return next((one for one in self.findings if one.kind is Kind.edited_audio), None)
+
     @staticmethod
     def from_text(text: str) -> "Record":
         stamp, content, done, undefined, status, findings, *rest = json.loads(text)
@@ -54,22 +65,33 @@ class Record:
 
 
 def read_records(place: Place, schema: Schema) -> dict[Index, Record]:
-    if LEDGER not in schema.arrays:
-        return {}
-    texts = schema.arrays[LEDGER].read(place)
+    return records_in(place, schema.arrays[LEDGER].read(place)) if LEDGER in schema.arrays else {}
+
+
+def records_in(place: Place, texts: Array) -> dict[Index, Record]:
+    """`texts` are the values of the ledger's array."""
     cells = map(tuple, np.argwhere(texts != "").tolist())
     try:
         return {cell: Record.from_text(texts[cell]) for cell in cells}
     except (ValueError, TypeError, KeyError):
-        raise StoreError(f"{place.name} is damaged: its ledger cannot be read.") from None
+        raise DamageError(place.name, LEDGER, "cannot be read") from None
+
+
+def read_journal(place: Place) -> dict[str, list[Receipt]]:
+    """The receipts that are not yet entered, by their key. A damaged file holds none."""
+    keys = [f"{JOURNAL}/{name}" for name in place.names(JOURNAL) if _RECEIPTS.fullmatch(name)]
+    journal: dict[str, list[Receipt]] = {key: [] for key in keys}
+    for key, content in zip(keys, place.read_all(keys), strict=True):
+        with suppress(ValueError, TypeError, KeyError):
+            journal[key] = decode(content)
+    return journal
 
 
 class Ledger:
     """The client's pen. It alone writes the scores, so many pairs can share a chunk of them."""
 
-    def __init__(self, place: Place, schema: Schema) -> None:
-        self.place, self.schema = place, schema
-        self.records = read_records(place, schema)
+    def __init__(self, place: Place, schema: Schema, records: dict[Index, Record]) -> None:
+        self.place, self.schema, self.records = place, schema, records
         self._bits: dict[tuple[str, ...], int] = {}
 
     def bits(self, variables: tuple[str, ...]) -> int:
@@ -85,7 +107,7 @@ class Ledger:
         if record.failure:
             return Outcome(Status.failed, (Finding(Kind.failed, record.failure), *record.findings))
         lacking = ~record.done & (1 << len(self.schema.variables)) - 1
-        if lacking and record.status in _SCORED:
+        if lacking and record.status in SCORED:
             first, *others = self.named(lacking)
             more = f" and {len(others)} more" if others else ""
             lack = Finding(Kind.not_computed, f"stage: not computed: {first}{more}.")
@@ -107,7 +129,7 @@ class Ledger:
             done=record.done | self.bits(receipt.variables),
             undefined=undefined,
             status=Status.undefined if undefined else outcome.status,
-            findings=_joined(record.findings, outcome.findings),
+            findings=_joined(record.findings, outcome.findings) * (outcome.status in SCORED),
             samples=max(record.samples, int(outcome.scored[1])),
         )
 
@@ -130,7 +152,7 @@ class Ledger:
             if record.stamp != receipt.stamp or record.done & bits:
                 continue
             changed[cell] = self.after(record, receipt)
-            if outcome.status not in _SCORED:
+            if outcome.status not in SCORED:
                 failed += [(name, cell) for name in receipt.variables]
                 continue
             values["lag"][cell] = outcome.lag
@@ -140,7 +162,7 @@ class Ledger:
         self._put(values)
         self.save(changed)
         shown = {cell: self.shown(record) for cell, record in changed.items()}
-        arrays = {n: {cell: one.bookkeeping(n) for cell, one in shown.items()} for n in _SHOWN}
+        arrays = {n: {cell: one.bookkeeping(n) for cell, one in shown.items()} for n in SHOWN}
         status = arrays.pop("status")
         self._put({name: cells for name, cells in arrays.items() if name in self.schema.arrays})
         self._put({"status": status})

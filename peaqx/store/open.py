@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+import warnings
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -11,9 +12,14 @@ import xarray as xr
 
 from peaqx.audio.location import Location, Options
 from peaqx.errors import PeaqxError
+from peaqx.findings import Kind
 from peaqx.stages.first_release import with_findings
+from peaqx.stages.status import Status
 from peaqx.stages.variable import GRID
-from peaqx.store.place import Place, in_threads
+from peaqx.store.grid import checked_labels
+from peaqx.store.ledger import records_in
+from peaqx.store.pattern import certain_frames
+from peaqx.store.place import CHECK_IT, DamageError, Place, in_threads
 from peaqx.store.schema import LEDGER, Schema, read_root, schema_of
 from peaqx.store.stored import StoredPairs
 
@@ -32,11 +38,19 @@ def open_store(store: Location, *, storage_options: Options = None) -> xr.Datase
     place = Place.at(store, storage_options)
     root = read_root(place)
     if root is None:
-        raise _no_store(place)
+        if has_ledger(place):
+            raise DamageError(place.name, "zarr.json", "is missing or cannot be read")
+        raise no_store(place)
     schema = schema_of(root)
     if schema and not schema.arrays:
         raise PeaqxError(f"{place.name} holds no scores yet. Run the command that made it again.")
-    return with_findings(_dataset(place, schema) if schema else _written_by_others(place, root))
+    if not schema:
+        return with_findings(_written_by_others(place, root))
+    scores = with_findings(_dataset(place, schema))
+    if lost := _lost_scores(scores, schema):
+        fault = f"pairs that are ok have no {lost[0]}"
+        warnings.warn(f"{place.name} is damaged: {fault}. {CHECK_IT}", stacklevel=2)
+    return scores
 
 
 def is_store(source: str) -> bool:
@@ -46,8 +60,13 @@ def is_store(source: str) -> bool:
     place = Place.at(source)
     is_table = bool(re.search(r"\.(csv|tsv|txt|xlsx|ya?ml)\b", source.rpartition("/")[2]))
     with suppress(PeaqxError):
-        return not is_table and place.read("zarr.json") is not None
+        return not is_table and (place.read("zarr.json") is not None or has_ledger(place))
     return False
+
+
+def has_ledger(place: Place) -> bool:
+    """Whether a run has written here, whatever has become of the root's metadata."""
+    return place.read(f"{LEDGER}/zarr.json") is not None
 
 
 def _dataset(place: Place, schema: Schema) -> xr.Dataset:
@@ -64,14 +83,26 @@ def _dataset(place: Place, schema: Schema) -> xr.Dataset:
     ledger = variables.pop(LEDGER).values
     version = hashlib.sha256(ascii([schema, ledger.tolist()]).encode()).hexdigest()
     cells = np.arange(ledger.size).reshape(ledger.shape)
-    for name, array in arrays.items():
-        if array.is_pattern:
-            variables[name] = StoredPairs(place, array, cells, version).variable(GRID, array.attrs)
+    for dim in GRID:
+        checked_labels(place, dim, values[dim])
+    if any(array.is_pattern for array in arrays.values()):
+        for name, certain in certain_frames(schema, records_in(place, ledger), values).items():
+            pairs = StoredPairs(place, arrays[name], cells, version, certain.reshape(-1, 2))
+            variables[name] = pairs.variable(GRID, arrays[name].attrs)
     attrs = dict(schema.attrs)
     coordinates = attrs.pop("coordinates", "").split()
     in_order = {name: variables[name] for name in [*schema.variables, *variables]}
     scores = xr.Dataset(in_order, attrs=attrs).set_coords(coordinates)
     return scores.isel(schema.order).rename({k: v for k, v in schema.names.items() if k in arrays})
+
+
+def _lost_scores(scores: xr.Dataset, schema: Schema) -> list[str]:
+    """Those that are NaN for a pair that is said to have them, as where a chunk is missing."""
+    is_whole = (scores.findings.values & Kind.not_computed.bit) == 0
+    is_whole &= scores.status.values == Status.ok
+    names = (n for n in schema.variables if not schema.arrays[n].is_pattern and n != "findings")
+    rows = {name: scores[name].values.reshape(*is_whole.shape, -1) for name in names}
+    return [name for name, row in rows.items() if np.isnan(row[is_whole, 0]).any()]
 
 
 def _written_by_others(place: Place, root: dict[str, Any]) -> xr.Dataset:
@@ -81,11 +112,11 @@ def _written_by_others(place: Place, root: dict[str, Any]) -> xr.Dataset:
     with place.explained("read"):
         scores = xr.open_zarr(place.url, consolidated=consolidated, storage_options=options)
     if "status" not in scores.variables:
-        raise _no_store(place)
+        raise no_store(place)
     return scores
 
 
-def _no_store(place: Place) -> PeaqxError:
+def no_store(place: Place) -> PeaqxError:
     exists = Path(place.url).exists() if place.is_local else place.names()
     fault = "is not a peaqx store" if exists else "does not exist"
     return PeaqxError(f"{place.name} {fault}. Make one with `peaqx score CATALOG -o STORE`.")

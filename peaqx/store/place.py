@@ -4,12 +4,12 @@ import errno
 import os
 import re
 import shutil
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import lru_cache
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any, TypeVar
 from uuid import uuid4
 
@@ -20,6 +20,8 @@ BOOKS = "_peaqx"
 """The group that holds what peaqx needs to resume a run, and no reader of scores does."""
 RUNS = f"{BOOKS}/runs"
 JOURNAL = f"{BOOKS}/journal"
+
+CHECK_IT = "Run `peaqx check STORE --reset-damaged`, and then score again."
 
 _AT_ONCE = 16
 _STRAY = re.compile(
@@ -34,6 +36,17 @@ T = TypeVar("T")
 
 class StoreError(PeaqxError):
     """The store cannot be read or written. No pair is to blame."""
+
+
+class DamageError(StoreError):
+    """The file `key` of a store is not as it was written. `fault` are the words to follow it."""
+
+    def __init__(self, store: str, key: str, fault: str) -> None:
+        super().__init__(store, key, fault)
+        self.store, self.key, self.fault = store, key, fault
+
+    def __str__(self) -> str:
+        return f"{self.store} is damaged: {self.key} {self.fault}. {CHECK_IT}"
 
 
 @dataclass(frozen=True, repr=False)
@@ -115,6 +128,11 @@ class Place:
                 self._put(key, content, False)
         else:
             in_threads(lambda key: self._put(key, files[key], True), files)
+            self._flush(_folders_of(files))
+
+    def flush(self, keys: Collection[str]) -> None:
+        """Wait until the disk has these files, which were written, under their names."""
+        self._flush([*keys, *_folders_of(keys)])
 
     def remove(self, key: str) -> None:
         """Delete a folder with all that is in it, even while others add to it."""
@@ -165,6 +183,12 @@ class Place:
             advice = " Make room and run it again: finished pairs are kept." * full
             raise StoreError(f"Cannot {verb} {self.name}: {cause}.{advice}") from None
 
+    def _flush(self, keys: Iterable[str]) -> None:
+        """All at once, so that a file system can serve them with one write of its journal."""
+        if self.is_local:
+            with self.explained("write to"):
+                in_threads(_flush, (Path(self.url, key) for key in keys))
+
     def _put(self, key: str, content: bytes | None, durable: bool) -> None:
         with self.explained("write to"):
             if self.is_local:
@@ -203,6 +227,26 @@ class Place:
 
     def _shut_out(self) -> StoreError:
         return StoreError(f"This run has lost its claim on {self.name}: another has taken it over.")
+
+
+def _folders_of(keys: Iterable[str]) -> set[str]:
+    """A name is on the disk once its folder is. Windows has no way to ask for that."""
+    folders = {str(folder) for key in keys for folder in PurePosixPath(key).parents}
+    return folders if os.name == "posix" else set()
+
+
+def _flush(path: Path) -> None:
+    try:
+        descriptor = os.open(path, os.O_RDONLY if os.name == "posix" else os.O_RDWR)
+    except FileNotFoundError:  # The folder of a file that was to be deleted, and was not there.
+        return
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # Some file systems cannot.
+            raise
+    finally:
+        os.close(descriptor)
 
 
 @lru_cache(maxsize=16)

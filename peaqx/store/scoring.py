@@ -14,17 +14,19 @@ from peaqx.stages import layout
 from peaqx.stages.planner import Plan
 from peaqx.stages.status import Outcome, Status
 from peaqx.stages.work import BATCH_PAIRS, Job, Work, batches
-from peaqx.store import receipts, terms
+from peaqx.store import terms
+from peaqx.store.checksums import Checksums
 from peaqx.store.chunks import Index
 from peaqx.store.claim import claimed
 from peaqx.store.cluster import Cluster
 from peaqx.store.dispatch import Arrivals, Dispatcher, Errand, check_workers, count_threads
 from peaqx.store.grid import Grid
 from peaqx.store.growth import Growth
-from peaqx.store.ledger import Ledger
-from peaqx.store.place import JOURNAL, Place, StoreError
+from peaqx.store.ledger import Ledger, read_journal, read_records
+from peaqx.store.open import has_ledger
+from peaqx.store.place import CHECK_IT, DamageError, Place, StoreError
 from peaqx.store.receipts import Receipt
-from peaqx.store.schema import schema_to_write
+from peaqx.store.schema import read_root, schema_to_write
 from peaqx.store.sources import source_of
 from peaqx.store.survey import Survey
 from peaqx.store.tally import Tally, Watcher
@@ -38,6 +40,8 @@ def score_into(work: Work, place: Place, cluster: Cluster, watcher: Watcher) -> 
     """Bring the store up to date with `work`. Whatever is refused is refused before any change."""
     if not work.jobs:
         raise PeaqxError("There is no pair to score: the selection is empty, or all of it absent.")
+    if read_root(place) is None and has_ledger(place):
+        raise DamageError(place.name, "zarr.json", "is missing or cannot be read")
     terms.agreed_plan(work.plan, schema_to_write(place), place.name)
     with claimed(place, watcher.say) as own:
         return _Run(work, own, cluster, watcher).finish()
@@ -51,10 +55,11 @@ class _Run:
         self.work = replace(work, plan=self.plan)
         self.source = source_of(self.work)
         self.grid = Grid.of(work.source, place, self.schema)
-        self.ledger = Ledger(place, self.schema)
+        self.ledger = Ledger(place, self.schema, read_records(place, self.schema))
         self.outdated = terms.outdated(self.plan, self.schema)
         self.tally = Tally(len(work.jobs))
         self.numbers = count()
+        self.damaged = Checksums.read(place).damage_to_keep(place, self.schema)
 
     def finish(self) -> Tally:
         self._recover()
@@ -76,14 +81,21 @@ class _Run:
         if due:
             self._score(list(self._errands(survey, needs)))
             self._grow().commit()
+        Checksums.of(self.place, self.schema, self.damaged).write(self.place)
+        if self.damaged:
+            fault = f"{self.damaged[0]} is not as it was written"
+            self.watcher.say(f"warning: {self.place.name} is damaged: {fault}. {CHECK_IT}")
         return self.tally
 
     def _recover(self) -> None:
         """Enter what the workers of an interrupted run finished."""
-        keys = [f"{JOURNAL}/{name}" for name in self.place.names(JOURNAL)]
-        found = map(receipts.decode, self.place.read_all(keys))
-        if keys and self.schema.arrays:
-            self._enter(dict(zip(keys, found, strict=True)))
+        if (journal := read_journal(self.place)) and self.schema.arrays:
+            self._begin_changes()
+            self._enter(journal)
+
+    def _begin_changes(self) -> None:
+        """The checksums will not hold until the run ends. The damage that they show is kept."""
+        Checksums(changed=self.damaged).write(self.place)
 
     def _survey(self, outputs: tuple[str, ...]) -> Survey:
         undone = {}
@@ -99,6 +111,7 @@ class _Run:
         kept = survey.dropped(self.source, self.grid, self.ledger)
         if not self.schema.arrays:
             replace(self.schema, variables=[]).commit(self.place)
+        self._begin_changes()
         growth = self._grow()
         growth.carry(self.work, kept)
         growth.values |= survey.statuses(self.grid, self.ledger)

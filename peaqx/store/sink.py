@@ -1,9 +1,11 @@
 """Writing one pair's patterns, chunk by chunk, while it is scored."""
 
+import zlib
 from collections import defaultdict
 from collections.abc import Mapping
 
 from peaqx.stages.variable import Variable, time_axis
+from peaqx.store import inventory
 from peaqx.store.chunks import Index, ZarrArray
 from peaqx.store.place import Place, StoreError
 from peaqx.units import Array
@@ -19,6 +21,8 @@ class ChunkSink:
     def __init__(self, place: Place, arrays: Mapping[str, ZarrArray], cell: Index) -> None:
         self._place, self._arrays, self._cell = place, arrays, cell
         self._held: dict[Variable, list[tuple[int, Array]]] = defaultdict(list)
+        self._checksums: dict[str, inventory.Listing] = {name: {} for name in arrays}
+        self._keys: list[str] = []
 
     def __call__(self, variable: Variable, first: int, frames: Array) -> None:
         if variable.name not in self._arrays:
@@ -36,9 +40,15 @@ class ChunkSink:
             self._held[variable].append((first, part))
             first += room
 
-    def close(self) -> None:
-        """Write the last chunks."""
+    def close(self) -> list[str]:
+        """Write the last chunks, and the list of all. Returns the keys of what was written."""
+        if not self._arrays:
+            return []
         self._write(list(self._held))
+        key = inventory.key_of(self._cell)
+        listed = inventory.decode(self._place.read(key)) | self._checksums
+        self._place.write({key: inventory.encode(listed)})
+        return [*self._keys, key]
 
     def _write(self, variables: list[Variable]) -> None:
         try:
@@ -57,4 +67,7 @@ class ChunkSink:
         index = [0] * block.ndim
         index[axis] = parts[0][0] // step
         del self._held[variable]
-        return array.key((*self._cell, *index)), array.encode(block)
+        key, content = array.key((*self._cell, *index)), array.encode(block)
+        self._checksums[variable.name][index[axis]] = zlib.crc32(content)
+        self._keys.append(key)
+        return key, content

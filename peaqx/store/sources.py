@@ -1,7 +1,9 @@
 """What a run reads, audio or stored patterns: its fingerprints, and its batches for workers."""
 
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from itertools import chain
 from typing import Any, NamedTuple
 
 import dask
@@ -10,22 +12,22 @@ from dask.base import tokenize
 
 from peaqx.audio.files import FileInput
 from peaqx.audio.location import local_path
+from peaqx.audio.signal import Input
 from peaqx.corpus.places import folder_of
+from peaqx.findings import Finding
 from peaqx.stages.from_patterns import PatternBatch, Patterns
 from peaqx.stages.planner import Plan
 from peaqx.stages.status import Outcome
 from peaqx.stages.variable import GRID
-from peaqx.stages.work import Batch, Job, Work, batch_of
+from peaqx.stages.work import Batch, Job, Work, batch_of, batches
 from peaqx.store.chunks import Index
-from peaqx.store.fingerprints import content_of, glance, hashed, is_reachable
-from peaqx.store.ledger import Record, read_records
-from peaqx.store.pattern import PairPattern
+from peaqx.store.edits import OF_PATTERNS, edit_of
+from peaqx.store.fingerprints import contents_of, earlier_glance, glance, hashed, is_reachable
+from peaqx.store.ledger import EDITED, Record, read_records
 from peaqx.store.place import Place, in_threads
 from peaqx.store.schema import read_root, schema_of
 from peaqx.store.stored import StoredPairs, pairs_of
 
-EDITED = "edited-"
-"""Begins the fingerprints of patterns that are not known to be those of any audio."""
 _FOLDERS_TO_CHECK = 32
 
 
@@ -36,16 +38,31 @@ class AudioSource:
         self.jobs = work.jobs
 
     def stamps(self) -> list[str]:
-        inputs = {id(one): one for job in self.jobs for one in (job.reference, job.test)}
-        remote = any(
-            isinstance(one, FileInput) and not local_path(one.path) for one in inputs.values()
-        )
-        found = (in_threads if remote else map)(glance, inputs.values())
-        glances = dict(zip(inputs, found, strict=True))
+        glances = _for_inputs(glance, self.jobs)
         return [hashed(glances[id(job.reference)], glances[id(job.test)]) for job in self.jobs]
 
-    def contents(self, jobs: Sequence[Job]) -> list[str]:
-        return in_threads(lambda job: content_of(job.reference, job.test), jobs)
+    def earlier_stamps(self, jobs: Sequence[Job]) -> dict[Job, str]:
+        """Those that peaqx 0.1 gave pairs with URLs, unless it took two URLs for one."""
+        jobs = [job for job in jobs if _is_remote(job.reference) or _is_remote(job.test)]
+        glances = _for_inputs(earlier_glance, jobs)
+        files = (one for job in jobs for one in (job.reference, job.test) if _is_remote(one))
+        urls = Counter(text for text, _ in {(glances[id(one)], one.path) for one in files})
+        pairs = {job: (glances[id(job.reference)], glances[id(job.test)]) for job in jobs}
+        return {
+            job: hashed(*pair)
+            for job, pair in pairs.items()
+            if all(text and urls[text] < 2 for text in pair)
+        }
+
+    def edit(self, job: Job) -> Finding | None:
+        return edit_of(job.reference, job.test)
+
+    def contents(self, jobs: Sequence[Job]) -> dict[Job, str]:
+        groups = list(batches(jobs))
+        found = in_threads(
+            lambda some: contents_of(some[0].reference, [j.test for j in some]), groups
+        )
+        return dict(zip(chain(*groups), chain(*found), strict=True))
 
     def known_content(self, job: Job) -> str:
         """Nothing: the worker, which reads the files anyway, finds it."""
@@ -62,6 +79,17 @@ class AudioSource:
 
     def batch(self, jobs: Sequence[Job], plan: Plan) -> Batch:
         return batch_of(jobs)
+
+
+def _is_remote(audio: Input) -> bool:
+    return isinstance(audio, FileInput) and not local_path(audio.path)
+
+
+def _for_inputs(function: Callable[[Input], Any], jobs: Sequence[Job]) -> dict[int, Any]:
+    """By the input's `id`."""
+    inputs = {id(one): one for job in jobs for one in (job.reference, job.test)}
+    apply = in_threads if any(map(_is_remote, inputs.values())) else map
+    return dict(zip(inputs, apply(function, inputs.values()), strict=True))
 
 
 class PatternSource:
@@ -82,8 +110,14 @@ class PatternSource:
     def stamps(self) -> list[str]:
         return [self._records[job.cell].stamp for job in self.jobs]
 
-    def contents(self, jobs: Sequence[Job]) -> list[str]:
-        return list(map(self.known_content, jobs))
+    def earlier_stamps(self, jobs: Sequence[Job]) -> dict[Job, str]:
+        return {}
+
+    def edit(self, job: Job) -> Finding | None:
+        return self._records[job.cell].edit if self._origin else OF_PATTERNS
+
+    def contents(self, jobs: Sequence[Job]) -> dict[Job, str]:
+        return {job: self.known_content(job) for job in jobs}
 
     def known_content(self, job: Job) -> str:
         return self._records[job.cell].content
@@ -111,7 +145,7 @@ class PatternSource:
         sizes = dict(zip(stored.dims, stored.shape, strict=True))
         sizes[frames.name] = min(sizes[frames.name], frames.most(job.samples))
         cut = replace(stored, shape=tuple(sizes.values()), attrs={})
-        return PairPattern(pairs.place, cut, pairs.cell(job.cell))
+        return replace(pairs.pattern(job.cell), array=cut)
 
     def _record(self, job: Job) -> Record:
         if self._origin:

@@ -27,12 +27,14 @@ class StoredPairs:
     Attributes:
         cells: Each pair's position in the store's grid, flattened.
         version: Changes with the store's contents.
+        certain: For each position, the ends of the frames that it must have; -1 if unfinished.
     """
 
     place: Place
     array: ZarrArray
     cells: Array
     version: str
+    certain: Array
 
     @property
     def shape(self) -> Index:
@@ -49,16 +51,17 @@ class StoredPairs:
     def cell(self, index: Index) -> Index:
         return tuple(map(int, np.unravel_index(self.cells[index], self.array.shape[:3])))
 
+    def pattern(self, index: Index) -> PairPattern:
+        start, stop = self.certain[self.cells[index]]
+        certain = None if stop < 0 else range(start, stop)
+        return PairPattern(self.place, self.array, self.cell(index), certain)
+
     def __getitem__(self, key: tuple[Any, ...]) -> Array:
         key = (*key, *[slice(None)] * (self.ndim - len(key)))
         outer, inner = key[: self.cells.ndim], key[self.cells.ndim :]
         chosen = replace(self, cells=np.asarray(self.cells[outer]))
         shape = np.broadcast_to(0, self.array.shape[3:])[inner].shape
-        pairs = (
-            PairPattern(self.place, self.array, chosen.cell(at))
-            for at in np.ndindex(chosen.cells.shape)
-        )
-        blocks = [pair[inner] for pair in pairs]
+        blocks = [chosen.pattern(at)[inner] for at in np.ndindex(chosen.cells.shape)]
         stacked = blocks[0] if len(blocks) == 1 else np.array(blocks, self.dtype)
         return np.reshape(stacked, (*chosen.cells.shape, *shape))
 

@@ -10,8 +10,8 @@ from peaqx.stages.status import Outcome, Status
 from peaqx.stages.work import Job
 from peaqx.store.chunks import Index
 from peaqx.store.grid import Grid
-from peaqx.store.ledger import Ledger, Record
-from peaqx.store.sources import EDITED, Source
+from peaqx.store.ledger import EDITED, SCORED, Ledger, Record
+from peaqx.store.sources import Source
 from peaqx.units import Array
 
 
@@ -40,10 +40,19 @@ class Survey:
         pairs = list(zip(source.jobs, cells, stamps, strict=True))
         held = ledger.records
         moved = [job for job, c, s in pairs if c in held and held[c].done and held[c].stamp != s]
-        contents = dict(zip(moved, source.contents(moved), strict=True))
+        contents, earlier = source.contents(moved), source.earlier_stamps(moved)
         for job, cell, stamp in pairs:
             old = held.get(cell)
-            record = survey._checked(cell, old, stamp, contents.get(job), ledger.place.name)
+            new = Record(stamp, findings=tuple(filter(None, [source.edit(job)])))
+            content = contents.get(job)
+            if old and content and old.stamp == earlier.get(job):
+                record = replace(old, stamp=stamp, content=content)
+            else:
+                if old and old.stamp != stamp and content != old.content:
+                    _refuse_other_audio(old, new, content, grid.name(cell), ledger.place.name)
+                record = survey._checked(cell, old, new, content)
+            if new.edit and not record.edit and record.status != Status.absent:
+                record = replace(record, findings=(*record.findings, new.edit))
             if record.failure:
                 record = replace(record, failure="")
             if record != old:
@@ -87,20 +96,32 @@ class Survey:
                 self.records[cell] = Record()
         return kept
 
-    def _checked(
-        self, cell: Index, old: Record | None, stamp: str, content: str | None, store: str
-    ) -> Record:
-        if old is None or old.stamp == stamp:
-            return old or Record(stamp)
+    def _checked(self, cell: Index, old: Record | None, new: Record, content: str | None) -> Record:
+        if old is None or old.stamp == new.stamp:
+            return old or new
         if content == "":
             self.unreachable += 1
             return old
         if content == old.content:
-            return replace(old, stamp=stamp)
-        if old.done and stamp.startswith(EDITED) and not old.stamp.startswith(EDITED):
-            raise PeaqxError(
-                f"These patterns have been edited or loaded, and scoring them would replace what "
-                f"{store} holds from the audio. Nothing was changed. Write to a new store."
-            )
+            return replace(old, stamp=new.stamp)
         self.stale.append(cell)
-        return Record(stamp)
+        return new
+
+
+def _refuse_other_audio(
+    old: Record, new: Record, content: str | None, pair: str, store: str
+) -> None:
+    """Results of whole files, of edited audio and of edited patterns never replace each other."""
+    held, given = map(_origin, (old, new))
+    # Of a file that has gone, it is not known whether a selection of channels leaves any out.
+    if old.status in SCORED and held != given and (content != "" or new.edit):
+        raise PeaqxError(
+            f"{store} holds results of {held} for {pair}, and this run would replace them by those "
+            f"of {given}. Nothing was changed. Write to a new store."
+        )
+
+
+def _origin(record: Record) -> str:
+    if record.stamp.startswith(EDITED):
+        return "patterns that were cut, edited or loaded"
+    return "audio that was cut, edited or loaded" if record.edit else "the whole files"

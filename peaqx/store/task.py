@@ -122,7 +122,8 @@ def _score(brief: Brief, batch: Any, blanks: list[Receipt]) -> list[Receipt]:
         blanks = [replace(blank, content=blank.content or next(found)) for blank in blanks]
     sinks = [ChunkSink(brief.needs.place, brief.patterns, blank.cell) for blank in blanks]
     outcomes: list[Outcome] = batch.score(brief.plan, sinks)
-    for sink, outcome in zip(sinks, outcomes, strict=True):
-        if outcome.status != Status.failed:
-            sink.close()
+    whole = (
+        s for s, outcome in zip(sinks, outcomes, strict=True) if outcome.status != Status.failed
+    )
+    brief.needs.place.flush([key for sink in whole for key in sink.close()])  # Before the receipt.
     return [replace(b, outcome=outcome) for b, outcome in zip(blanks, outcomes, strict=True)]

@@ -10,6 +10,7 @@ import pytest
 
 from peaqx import PeaqxError
 from peaqx.audio.files import read_header
+from peaqx.store import fingerprints, sources, task
 from tests.store.studio import files_of
 
 pytest.importorskip("aiohttp")
@@ -101,3 +102,25 @@ def test_a_missing_package_is_named_with_its_extra(server, monkeypatch):
     monkeypatch.setitem(sys.modules, "aiohttp", None)
     with pytest.raises(PeaqxError, match=r'pip install "peaqx\[http\]"'):
         read_header(f"{server.url}/a.wav")
+
+
+@pytest.mark.parametrize(
+    ("url", "tag", "computed"),
+    [("a-noise-40.wav", None, 0), ("a-noise-40.wav?sig=1", zlib.crc32, 0), ("a.wav?id=1", None, 1)],
+)
+def test_a_first_release_stamp_is_kept_unless_it_leaves_a_doubt(
+    studio, server, monkeypatch, url, tag, computed
+):
+    def first_glance(audio):
+        if not str(audio.path).startswith("http"):
+            return fingerprints.glance(audio)
+        content = (studio.folder / url.partition("?")[0]).read_bytes()
+        return f"{audio.name} {len(content)}{f' {tag(content)}' if tag else ''} None 0:None 0"
+
+    server.tag = tag
+    with monkeypatch.context() as patch:
+        patch.setattr(sources, "glance", first_glance)
+        patch.setattr(task, "contents_of", lambda *_: ["as it was then"])
+        run(studio, f"{server.url}/{url}")
+    assert run(studio, f"{server.url}/{url}")[0] == (computed, 1 - computed, 0)
+    assert run(studio, f"{server.url}/{url.replace('=1', '=2')}")[0] == (0, 1, 0)

@@ -100,12 +100,14 @@ def test_a_selection_with_scalar_dimensions_is_stored_and_can_grow(studio, clien
     assert_same(studio.scores(), expected)
 
 
-def test_edited_samples_are_scored_and_told_from_the_files(studio):
+def test_edited_samples_are_scored_and_told_from_each_other(studio):
     corpus = studio.add("a").corpus()
-    studio.run()
+    studio.run(corpus.assign(test=corpus.test * 0.9))
     quiet = corpus.assign(test=corpus.test * 0.5)
     assert studio.run(quiet) == (2, 0, 0)
-    assert_same(studio.scores(), peaqx.score(quiet))
+    assert_same(
+        *(one.drop_vars(["findings", "message"]) for one in (studio.scores(), peaqx.score(quiet)))
+    )
     assert studio.run(corpus.assign(test=corpus.test * 0.5)) == (0, 2, 0)
 
 
@@ -139,7 +141,7 @@ def test_one_pairs_pattern_reads_only_its_chunks(studio, monkeypatch):
     monkeypatch.setattr(Place, "read", lambda place, key: (asked.append(key), read(place, key))[1])
     pattern = scores.basic_noise.sel(item="b", codec="noise", bitrate=30)
     assert np.isfinite(pattern.values[0, :40]).all()
-    assert asked == ["basic_noise/c/1/0/2/0/0/0"]
+    assert asked == ["_peaqx/ledger/inventory/1/0-2", "basic_noise/c/1/0/2/0/0/0"]
 
 
 @pytest.mark.parametrize(
@@ -261,5 +263,5 @@ def test_a_damaged_chunk_is_named(studio):
     studio.add("a").run()
     chunk = studio.store / "odg_basic/c/0/0/0"
     chunk.write_bytes(chunk.read_bytes()[:40])
-    with pytest.raises(PeaqxError, match="damaged: the chunk odg_basic/c/0/0/0"):
+    with pytest.raises(PeaqxError, match="damaged: odg_basic/c/0/0/0"):
         studio.scores()

@@ -1,0 +1,59 @@
+"""Reading all of one pair's patterns, to find those that are damaged."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+
+from peaqx.store import inventory
+from peaqx.store.pattern import PairPattern
+from peaqx.store.place import DamageError
+
+_CHUNKS_AT_ONCE = 16
+
+
+def faults_of(patterns: list[PairPattern]) -> Iterator[tuple[str, str, str]]:
+    """Of each of a pair's damaged patterns: its name, its first bad file, and the fault."""
+    if not patterns:
+        return
+    key = inventory.key_of(patterns[0].cell)
+    listed = inventory.decode(content := patterns[0].place.read(key))
+    if content is not None and not listed:
+        yield from ((pattern.array.name, key, "cannot be decoded") for pattern in patterns)
+        return
+    ends = {}
+    for pattern in patterns:
+        try:
+            ends[pattern.array.name] = _end_of(pattern, max(listed.get(pattern.array.name) or [0]))
+        except DamageError as error:
+            yield pattern.array.name, error.key, error.fault
+    # With no inventory, the ledger leaves the last few frames open. Built-in patterns end together.
+    built_in = [p for p in patterns if "group" in p.array.attrs and p.array.name in ends]
+    for pattern, other in product((p for p in built_in if p.array.name not in listed), built_in):
+        name, end = pattern.array.name, ends[other.array.name]
+        if pattern.clock == other.clock and end > ends[name]:
+            try:
+                list(
+                    replace(pattern, certain=range(end - 1, end)).chunks(
+                        [(end - 1) // pattern.step]
+                    )
+                )
+            except DamageError as error:
+                yield name, error.key, error.fault
+
+
+def _end_of(pattern: PairPattern, last_listed: int) -> int:
+    """Where its values end. Reads all of its chunks, and few of those that pad it."""
+    frames, end = pattern.certain, 0
+    count = frames.stop // pattern.step + 2 if frames else 1
+    numbers = range(max(count, last_listed + 1))
+    for start in numbers[::_CHUNKS_AT_ONCE]:
+        some = numbers[start : start + _CHUNKS_AT_ONCE]
+        for number, block in zip(some, pattern.chunks(some), strict=True):
+            if block is not None:
+                held = ~np.isnan(
+                    np.moveaxis(block, pattern.axis, 0).reshape(pattern.step, -1)[:, 0]
+                )
+                end = number * pattern.step + int(np.flatnonzero(held).max(initial=-1)) + 1
+    return end

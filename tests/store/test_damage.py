@@ -1,0 +1,246 @@
+"""Any damage is found, none is read as a value, and a reset costs only the pairs that it hit."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import soundfile
+import zarr
+
+import peaqx
+from peaqx import PeaqxError
+from peaqx.stages.variable import GROUPS
+from peaqx.store import growth, place
+from peaqx.store.claim import claimed
+from peaqx.store.place import Place
+from tests.signals import RATE
+from tests.store.studio import OK, PENDING, Studio, assert_same, files_of, plain
+from tests.store.test_crashes import crash_at
+
+KEEP = {"keep": "excitation"}
+NOISE = "basic_noise/c/1/0/0/0/{}/0"
+"""The five chunks of one pair."""
+
+
+def emptied(path):
+    path.write_bytes(b"")
+
+
+def cut(path):
+    path.write_bytes(path.read_bytes()[:-3])
+
+
+def flipped(path):
+    content = bytearray(path.read_bytes())
+    content[-3] ^= 1
+    path.write_bytes(content)
+
+
+def misspelt(path):
+    path.write_text(path.read_text().replace('"shape": [2]', '"shape": [1]'))
+
+
+def as_first_release(store):
+    """Without the files that peaqx 0.1 did not write."""
+    shutil.rmtree(store / "_peaqx/ledger/inventory")
+    (store / "_peaqx/ledger/checksums").unlink()
+
+
+@pytest.fixture(scope="module")
+def original(tmp_path_factory, client):
+    studio = Studio(tmp_path_factory.mktemp("damage"), client)
+    studio.add("a", mos=2).add("b", bitrates=[20], seconds=1.6, channels=2, mos=4)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(growth, "PATTERN_BYTES", 1 << 14)
+        studio.run(**KEEP)
+    studio.truth = studio.scores().compute(scheduler="synchronous")
+    return studio
+
+
+@pytest.fixture
+def copy(original, studio):
+    shutil.copytree(original.store, studio.store)
+    studio.manifest, studio.truth = original.manifest, original.truth
+    return studio
+
+
+def assert_repaired(studio, cli, pairs):
+    before = files_of(studio.store)
+    found = cli("check", studio.store)
+    assert (found.code, files_of(studio.store)) == (1, before)
+    assert f"{pairs} damaged pair" in found.out
+    assert cli("check", studio.store, "--reset-damaged").code == 0
+    assert cli("check", studio.store).code == 0
+    assert (plain(studio.store).status == PENDING).sum() == pairs
+    assert studio.run() == (pairs, 3 - pairs, 0)
+    assert_same(studio.scores(), studio.truth)
+    return found.out
+
+
+@pytest.mark.parametrize(
+    ("spoil", "number", "is_old"),
+    [
+        (emptied, 0, False),
+        (flipped, 1, False),
+        (Path.unlink, 4, False),
+        (cut, 4, True),
+        *((Path.unlink, number, True) for number in (0, 2, 4)),
+    ],
+)
+def test_a_damaged_pattern_is_an_error_until_it_is_repaired(copy, cli, spoil, number, is_old):
+    if is_old:
+        as_first_release(copy.store)
+    spoil(copy.store / NOISE.format(number))
+    scores = copy.scores()
+    with pytest.raises(PeaqxError, match=f"damaged: {NOISE.format(number)} .*peaqx check"):
+        scores.basic_noise.compute(scheduler="synchronous")
+    assert copy.run(scores, copy.folder / "again.zarr") == (2, 0, 1)
+    assert "b, noise, 20 kbit/s: basic_noise" in assert_repaired(copy, cli, 1)
+
+
+@pytest.mark.parametrize(
+    ("key", "spoil", "is_old", "pairs"),
+    [
+        ("odg_basic/c/0/0/0", flipped, False, 3),
+        ("odg_basic/c/0/0/0", Path.unlink, True, 3),
+        ("lag/c/0/0/0", emptied, True, 3),
+        ("_peaqx/ledger/c/0/0/0", cut, False, 3),
+        ("_peaqx/ledger/c/0/0/0", Path.unlink, True, 3),
+        ("_peaqx/ledger/inventory/1/0-0", cut, False, 1),
+        ("status/c/0/0/0", Path.unlink, True, 0),
+        ("status/c/0/0/0", emptied, False, 0),
+        ("item/c/0", flipped, False, 0),
+        ("codec/c/0", Path.unlink, False, 0),
+        ("mos/c/0/0/0", Path.unlink, False, 0),
+        ("test_path/c/0/0/0", emptied, True, 0),
+        ("fft_frame/c/0", Path.unlink, True, 0),
+        ("basic_band_bark/c/0", cut, False, 0),
+        ("channel/c/0", Path.unlink, True, 0),
+        ("di_basic/zarr.json", emptied, True, 0),
+        ("zarr.json", cut, False, 0),
+        ("zarr.json", misspelt, False, 0),
+    ],
+)
+def test_other_damage_is_found_and_repaired(copy, cli, key, spoil, is_old, pairs):
+    if is_old:
+        as_first_release(copy.store)
+    spoil(copy.store / key)
+    assert f"- {key} " in assert_repaired(copy, cli, pairs)
+
+
+def test_one_lost_score_is_warned_of_and_costs_one_pair(copy, cli):
+    as_first_release(copy.store)
+    zarr.open_array(copy.store / "EHSB", mode="r+")[0, 0, 1] = np.nan
+    with pytest.warns(UserWarning, match="damaged: pairs that are ok have no EHSB"):
+        copy.scores()
+    assert_repaired(copy, cli, 1)
+
+
+def test_a_run_does_not_make_a_changed_score_pass_for_sound(copy, cli, caplog):
+    zarr.open_array(copy.store / "odg_basic", mode="r+")[0, 0, 0] = 0
+    assert copy.run() == (0, 3, 0)
+    assert "damaged: odg_basic/c/0/0/0 is not as it was written" in caplog.text
+    assert_repaired(copy, cli, 3)
+
+
+def test_a_run_refuses_labels_that_have_changed(copy, cli):
+    zarr.open_array(copy.store / "bitrate", mode="r+")[0] = 21
+    with pytest.raises(PeaqxError, match="bitrate/c/0 is not as it was written"):
+        copy.run()
+    assert_repaired(copy, cli, 0)
+
+
+@pytest.mark.parametrize("key", ["item/c/0", "bitrate/c/0", "zarr.json"])
+def test_what_only_a_backup_can_repair_is_left_as_it_is(copy, cli, key):
+    as_first_release(copy.store)
+    (copy.store / key).unlink()
+    before = files_of(copy.store)
+    for attempt in (copy.scores, copy.run):
+        with pytest.raises(PeaqxError, match="is damaged"):
+            attempt()
+    found = cli("check", copy.store, "--reset-damaged")
+    assert (found.code, files_of(copy.store)) == (1, before)
+    assert "backup" in found.out
+
+
+def test_a_reset_that_is_interrupted_hides_nothing(copy, cli, monkeypatch):
+    flipped(copy.store / "odg_basic/c/0/0/0")
+    emptied(copy.store / NOISE.format(1))
+    damaged, code, moment = copy.store, 2, 0
+    while code:
+        copy.store = shutil.copytree(damaged, copy.folder / f"{moment}.zarr")
+        with monkeypatch.context() as patch:
+            crash_at(patch, moment)
+            code = cli("check", copy.store, "--reset-damaged").code
+        assert cli("check", copy.store, "--reset-damaged").code == 0
+        assert copy.run() == (3, 0, 0)
+        assert_same(copy.scores(), copy.truth)
+        moment += 1
+    assert moment > 5
+
+
+def test_the_first_releases_store_is_sound_and_can_be_reset(studio, cli):
+    shutil.copytree(Path(__file__).with_name("version-1"), studio.store)
+    assert cli("check", studio.store).code == 0
+    (studio.store / "fft_ehs/c/0/0/1/0/0").unlink()
+    assert cli("check", studio.store, "--reset-damaged").code == 0
+    assert studio.scores().status.sel(item="a").values.tolist() == [[PENDING, OK]]
+
+
+def test_no_sound_store_is_called_damaged(studio, cli, monkeypatch):
+    """With short chunks, late and short tests, and stages that stop early."""
+    monkeypatch.setattr(growth, "MOST_FRAMES", 16)
+    studio.add("a", bitrates=[10, 20, 30, 40], seconds=1.1)
+    samples = soundfile.read(studio.folder / "a-noise-10.wav")[0]
+    for bitrate, part in {20: samples[17000:], 30: samples[:9000], 40: samples[:300]}.items():
+        soundfile.write(studio.folder / f"a-noise-{bitrate}.wav", part, RATE)
+    early = peaqx.Variable("early", dims=("channel", "fft_frame"))
+    stage = peaqx.Stage("e", reads="basic_nmr", writes=early, function=lambda x: x[:, :3, 0])
+    studio.run(models=["basic", "advanced", "dix", stage], keep=GROUPS, segment=0.5)
+    stores = [studio.store, studio.folder / "again.zarr", studio.folder / "cut.zarr"]
+    studio.run(studio.scores(), stores[1], models=["basic", "advanced"], keep="nmr")
+    studio.run(
+        studio.scores().sel(fft_frame=slice(0.5, 0.9)), stores[2], models="basic", keep="nmr"
+    )
+    for store in stores:
+        assert cli("check", store).out.startswith("No damage")
+        as_first_release(store)
+        assert cli("check", store).out.startswith("No damage")
+
+
+def test_an_old_stores_last_chunk_is_missed_even_if_it_held_one_frame(studio, cli, monkeypatch):
+    monkeypatch.setattr(growth, "MOST_FRAMES", 16)
+    studio.add("a", bitrates=[20], seconds=34.5 * 1024 / RATE).run(**KEEP)
+    assert studio.scores().basic_noise.count() == 33 * 109
+    as_first_release(studio.store)
+    (studio.store / "basic_noise/c/0/0/0/0/2/0").unlink()
+    assert cli("check", studio.store).code == 1
+
+
+def test_what_cannot_be_checked_is_refused(copy, cli):
+    with claimed(Place.at(copy.store), print):
+        assert "in use" in cli("check", copy.store).err
+    copy.truth.to_zarr(copy.folder / "copy.zarr", consolidated=False)
+    for name, words in {"copy.zarr": "another program", "none.zarr": "does not exist"}.items():
+        found = cli("check", copy.folder / name, "--reset-damaged")
+        assert (found.code, words in found.err) == (2, True)
+    assert not (copy.folder / "none.zarr").exists()
+    assert cli("check", copy.manifest, "--reset-damaged").code == 2
+
+
+@pytest.mark.skipif(place.os.name != "posix", reason="folders cannot be flushed")
+def test_patterns_and_their_names_are_on_the_disk_before_the_receipt(studio, monkeypatch):
+    flushed, unflushed, write = set(), [], Place.write
+
+    def writing(store, files, **options):
+        if any("journal" in key and content for key, content in files.items()):
+            paths = [*studio.store.glob("basic_nmr/c/**/*"), studio.store / "basic_nmr"]
+            unflushed.append([path for path in paths if path.stat().st_ino not in flushed])
+        write(store, files, **options)
+
+    monkeypatch.setattr(place.os, "fsync", lambda file: flushed.add(place.os.fstat(file).st_ino))
+    monkeypatch.setattr(Place, "write", writing)
+    studio.add("a", bitrates=[20]).run(keep="nmr")
+    assert unflushed == [[]]
+    assert (studio.store / "basic_nmr/c/0/0/0/0/0/0").exists()
