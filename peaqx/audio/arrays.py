@@ -10,6 +10,7 @@ from peaqx.audio.decoder import MOST_CHANNELS, Header, check_header, empty
 from peaqx.audio.signal import Signal
 from peaqx.audio.stream import Stream
 from peaqx.errors import PeaqxError
+from peaqx.models.checks import check_integer_scale
 from peaqx.units import Array
 
 
@@ -24,7 +25,7 @@ class ArrayInput:
         self.name = name
         self._samples = _as_columns(samples, name)
         frames, channels = self._samples.shape
-        problems = _scale_problems(self._samples, name)
+        problems = check_integer_scale(self._samples, name)
         self._header = Header(_whole_rate(rate, name), channels, frames, "array", problems)
         check_header(name, self._header)
         self.length = self._header.length
@@ -70,31 +71,7 @@ def _as_columns(given: Any, name: str) -> Array:
             f"{name} has shape {samples.shape}, which looks like (channels, samples); "
             "audio is (samples, channels). Transpose it with .T."
         )
-    _check_width(samples, name)
     return samples[:, None] if samples.ndim == 1 else samples
-
-
-def _check_width(samples: Array, name: str) -> None:
-    """Python's integers become int64, on whose scale 16-bit values would be silence."""
-    if samples.dtype.kind == "f" or samples.dtype.itemsize < 8 or not samples.size:
-        return
-    if 0 < max(int(samples.max()), -int(samples.min())) <= 1 << 32:
-        raise PeaqxError(
-            f"{name} is {samples.dtype} with values far below that type's full scale. "
-            "Give it its true type, as with .astype('int16'), or as floats within ±1."
-        )
-
-
-def _scale_problems(samples: Array, name: str) -> tuple[str, ...]:
-    """Some readers leave 24-bit values at the bottom of an int32, which is 48 dB too quiet."""
-    if samples.dtype.kind != "i" or samples.dtype.itemsize != 4 or not samples.size:
-        return ()
-    if max(int(samples.max()), -int(samples.min())) > 1 << 23 or not (samples & 0xFF).any():
-        return ()
-    return (
-        f"{name} is int32, whose full scale is 2**31, but stays within 2**23. If it holds 16- or "
-        "24-bit values, give them as floats within ±1.",
-    )
 
 
 def _whole_rate(rate: Any, name: str) -> int:

@@ -14,6 +14,7 @@ from peaqx.corpus.headers import File
 from peaqx.corpus.listing import Cell, Listing, Values
 from peaqx.corpus.ratings import SCALES
 from peaqx.corpus.samples import audio_variable
+from peaqx.corpus.settings import CATALOG_SETTINGS, settings_text, with_settings
 from peaqx.corpus.values import parse_number
 from peaqx.units import Array
 
@@ -36,15 +37,16 @@ def dataset_of(listing: Listing, files: dict[str, File]) -> xr.Dataset:
     tests = grid.filled([files[path] for path in listing.tests.values()], None, object)
     corpus = xr.Dataset(coords=time_coordinate(length), attrs=listing.attrs)
     coords: dict[str, Any] = grid.coordinates() | {"channel": np.arange(channels)}
-    variables = {}
+    variables, settings = {}, settings_text(listing.attrs)
     for name, dims, held in (("reference", _GRID[:1], references), ("test", _GRID, tests)):
-        variables[name] = audio_variable(dims, held, channels, length)
+        variables[name] = audio_variable(dims, held, channels, length, settings)
         variables[name].attrs.update(long_name=f"{name} signal", units="1")
         coords |= _file_facts(name, dims, held)
     variables |= _grades(grid, listing.grades)
+    taken = {*variables, *_TAKEN, CATALOG_SETTINGS}
     for name, extra in _extras(grid, listing.extras).items():
-        coords[f"catalog_{name}" if name in {*coords, *variables, *_TAKEN} else name] = extra
-    return corpus.assign_coords(coords).assign(variables)
+        coords[f"catalog_{name}" if name in {*taken, *coords} else name] = extra
+    return with_settings(corpus.assign_coords(coords).assign(variables))
 
 
 class _Grid:

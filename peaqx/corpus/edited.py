@@ -4,7 +4,7 @@ import hashlib
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import accumulate, product
 from typing import Any
@@ -23,6 +23,7 @@ from peaqx.audio.stream import Stream
 from peaqx.corpus.pieces import OpenFiles, Piece
 from peaqx.corpus.samples import FileGrid
 from peaqx.errors import AbsentError, PeaqxError
+from peaqx.models.checks import check_integer_scale
 from peaqx.units import RATE, Array
 
 Graph = dict[Any, GraphNode]
@@ -61,12 +62,12 @@ class LazyCells:
         self._array, self._dims = array, dims
         self._bounds = [list(accumulate(sizes, initial=0)) for sizes in array.chunks]
 
-    def input(self, cell: Mapping[str, int], name: str) -> "EditedInput":
+    def input(self, cell: Mapping[str, int], name: str, rate: int) -> "EditedInput":
         """The audio at the positions `cell`."""
-        length = self._array.shape[self._dims.index("time")]
+        frames = self._array.shape[self._dims.index("time")]
         place = [cell.get(dim) for dim in self._dims]
         token = f"{self._array.name} {place}"
-        return EditedInput(name, length, token, partial(self._stretches, cell))
+        return EditedInput(name, frames, rate, token, partial(self._stretches, cell))
 
     def _stretches(self, cell: Mapping[str, int]) -> list[_Stretch]:
         """Stretches of padding are alike where an edit cannot tell their time, so one serves."""
@@ -160,7 +161,7 @@ def _is_samples(value: Any) -> bool:
     return isinstance(value, np.ndarray) and value.dtype.kind == "f" and value.size > 1
 
 
-def loaded_input(samples: Array, name: str) -> "EditedInput | None":
+def loaded_input(samples: Array, name: str, rate: int) -> "EditedInput | None":
     """The `Input` for a (channel, time) array in memory; None if it is all NaN."""
     held = ~np.all(np.isnan(samples), axis=0)
     if not held.any():
@@ -169,7 +170,7 @@ def loaded_input(samples: Array, name: str) -> "EditedInput | None":
     samples = samples[:, : len(held) - held[::-1].argmax()].copy()
     digest = hashlib.sha256(samples.data).hexdigest()
     stretch = _Stretch({"cell": DataNode("cell", samples)}, ["cell"], (), False)
-    return EditedInput(name, samples.shape[1], f"{digest} {samples.dtype}", [stretch].copy)
+    return EditedInput(name, samples.shape[1], rate, f"{digest} {samples.dtype}", [stretch].copy)
 
 
 class EditedInput:
@@ -180,22 +181,25 @@ class EditedInput:
     """
 
     def __init__(
-        self, name: str, length: int, token: str, cut: Callable[[], list[_Stretch]]
+        self, name: str, frames: int, rate: int, token: str, cut: Callable[[], list[_Stretch]]
     ) -> None:
-        self.name, self.length = name, length
+        self._header = Header(rate, 0, frames, "array")  # The channels show when it is opened.
+        self.name, self.length = name, self._header.length
         self._token, self._cut = token, cut
 
     def open(self) -> Signal:
-        return Stream(self.name, lambda: _Decoder(self.name, self.length, self._stretches))
+        return Stream(self.name, lambda: _Decoder(self.name, self._header, self._stretches))
 
     def fingerprint(self) -> str:
         sources = [source for stretch in self._stretches for source in stretch.sources]
         files = {s.file.whole for s in sources if isinstance(s, Piece) and s.file is not None}
         arrays = [source for source in sources if not isinstance(source, Piece)]
-        return tokenize(self._token, sorted(file.fingerprint() for file in files), arrays)
+        token = self._token + f" {self._header.rate} Hz" * (self._header.rate != RATE)
+        return tokenize(token, sorted(file.fingerprint() for file in files), arrays)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return EditedInput, (self.name, self.length, self._token, self._stretches.copy)
+        frames, rate = self._header.frames, self._header.rate
+        return EditedInput, (self.name, frames, rate, self._token, self._stretches.copy)
 
     @cached_property
     def _stretches(self) -> list[_Stretch]:
@@ -208,7 +212,8 @@ def _leading(flags: Array) -> int:
 
 
 class _Decoder:
-    def __init__(self, name: str, length: int, stretches: list[_Stretch]) -> None:
+    def __init__(self, name: str, header: Header, stretches: list[_Stretch]) -> None:
+        self.header = header
         self._name, self._files = name, OpenFiles()
         self.warnings = self._files.warnings
         self._blocks = self._unpadded(iter(stretches))
@@ -216,7 +221,7 @@ class _Decoder:
         if first is None:
             raise AbsentError(f"{name} holds no audio: all of its samples are NaN.")
         self._rest = first
-        self.header = Header(RATE, len(first), length, "array")
+        self.header = replace(header, channels=len(first))
 
     def read(self, count: int) -> Array:
         if not self._rest.shape[1]:
@@ -251,10 +256,11 @@ class _Decoder:
             block = stretch.compute()
         if block.dtype.kind not in "fiu":
             raise PeaqxError(f"{self._name} has dtype {block.dtype}, not that of audio samples.")
+        self._files.note(*check_integer_scale(block, self._name))
         return as_floats(block)
 
     def _holed(self, sample: int) -> PeaqxError:
         return PeaqxError(
-            f"{self._name} has NaN before its end, the first at {sample / RATE:.3f} s. Only "
-            "trailing NaN is padding: select the stretch to score, or fill the gap with 0."
+            f"{self._name} has NaN before its end, the first at {sample / self.header.rate:.3f} s. "
+            "Only trailing NaN is padding: select the stretch to score, or fill the gap with 0."
         )

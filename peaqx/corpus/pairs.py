@@ -11,6 +11,7 @@ import xarray as xr
 from peaqx.audio.signal import Input
 from peaqx.corpus.edited import LazyCells, loaded_input
 from peaqx.corpus.headers import File
+from peaqx.corpus.rates import rates_of
 from peaqx.corpus.samples import FileGrid, grid_of
 from peaqx.errors import PeaqxError
 from peaqx.units import RATE
@@ -37,7 +38,10 @@ def pairs_of(corpus: xr.Dataset) -> list[Pair]:
     or bitrate, as it does after `Dataset.where`.
     """
     _check(corpus)
-    reference, test = _inputs(corpus, "reference"), _inputs(corpus, "test")
+    rates = {name: rates_of(corpus, name) for name in ("reference", "test")}
+    # The two share their time, so a rate that only one of them states holds for both.
+    shared = next((one for one in rates.values() if one is not None), xr.Variable((), RATE))
+    reference, test = (_inputs(corpus, n, shared if r is None else r) for n, r in rates.items())
     pairs = []
     for item, codec, bitrate in np.ndindex(*(corpus.sizes[dim] for dim in GRID)):
         cell = item, codec, bitrate
@@ -56,29 +60,19 @@ def _check(corpus: xr.Dataset) -> None:
                 f"'{name}' has the dimensions {', '.join(map(str, dims)) or 'none'}. Audio needs "
                 "time, and can have only item, codec, bitrate and channel beside it."
             )
-    if "time" in corpus.coords and corpus.sizes["time"] > 1:
-        _check_rate(corpus.variables["time"][:2].values)
 
 
-def _check_rate(times: np.ndarray) -> None:
-    """Whole numbers count samples, and say nothing of the rate."""
-    step = times[1] - times[0] if times.dtype.kind == "f" else 1
-    if step and abs(step) < 1 and not np.isclose(abs(step) * RATE, 1, rtol=1e-3):
-        raise PeaqxError(
-            f"The corpus's time steps by 1/{1 / abs(step):.0f} s, but its audio must be at "
-            f"{RATE} Hz. Resample it, or give the files to open_corpus, which does."
-        )
-
-
-def _inputs(corpus: xr.Dataset, name: str) -> Callable[[Cell], Input | None]:
+def _inputs(corpus: xr.Dataset, name: str, rates: xr.Variable) -> Callable[[Cell], Input | None]:
     """What each cell holds of one variable. Cells that it does not tell apart get one object."""
     variable = corpus.variables[name]
     own = [dim for dim in GRID if dim in variable.dims]
+    if not set(rates.dims) <= set(own):
+        raise PeaqxError(f"The sample rate varies along a dimension that '{name}' does not have.")
     grid = grid_of(variable)
-    if grid is not None and _is_in_order(grid, variable):
+    if grid is not None and _is_in_order(grid, variable) and (rates == RATE).all():
         make = _from_files(grid, variable.dims, own)
     else:
-        make = _from_samples(corpus, name, own)
+        make = _from_samples(corpus, name, own, rates)
     places, remembered = [GRID.index(dim) for dim in own], cache(make)
     return lambda cell: remembered(tuple([cell[place] for place in places]))
 
@@ -129,18 +123,19 @@ def _selected(file: File, grid: FileGrid) -> Input | None:
 
 
 def _from_samples(
-    corpus: xr.Dataset, name: str, own: list[str]
+    corpus: xr.Dataset, name: str, own: list[str], rates: xr.Variable
 ) -> Callable[[tuple[int, ...]], Input | None]:
     variable = corpus.variables[name]
     labels = [corpus[dim].values for dim in own]
+    by_cell = rates.set_dims({dim: variable.sizes[dim] for dim in own}).values
     lazy = LazyCells(variable.data, variable.dims) if isinstance(variable.data, da.Array) else None
 
     def make(place: tuple[int, ...]) -> Input | None:
         cell = dict(zip(own, place, strict=True))
         where = ", ".join(str(along[at]) for along, at in zip(labels, place, strict=True))
         if lazy is not None:
-            return lazy.input(cell, f"{name} ({where})")
+            return lazy.input(cell, f"{name} ({where})", int(by_cell[place]))
         samples = variable.isel(cell).transpose(..., "time").values
-        return loaded_input(np.atleast_2d(samples), f"{name} ({where})")
+        return loaded_input(np.atleast_2d(samples), f"{name} ({where})", int(by_cell[place]))
 
     return make

@@ -35,6 +35,8 @@ class FileGrid(BlockwiseDep):
     samples: range
     length: int
     """The size of the time axis before any selection."""
+    settings: str
+    """Those of the files' catalog, as JSON."""
 
     produces_tasks = False
 
@@ -104,10 +106,20 @@ def grid_of(variable: xr.Variable) -> FileGrid | None:
     return grids[0] if grids and array.name == grids[0].name else None
 
 
-def audio_variable(dims: tuple[str, ...], files: Array, channels: int, length: int) -> xr.Variable:
+def settings_in(variable: xr.Variable) -> list[str]:
+    """The settings of every catalog whose files go into a lazy variable."""
+    is_lazy = variable.chunks is not None and isinstance(variable.data, da.Array)
+    layers = variable.data.dask.layers.values() if is_lazy else ()
+    given = (one for layer in layers for one in getattr(layer, "io_deps", {}).values())
+    return sorted({grid.settings for grid in given if isinstance(grid, FileGrid)})
+
+
+def audio_variable(
+    dims: tuple[str, ...], files: Array, channels: int, length: int, settings: str
+) -> xr.Variable:
     """Lazy samples for an array of `File` or None, whose `dims` gain channel and time."""
-    cells = files[..., None, None]
-    grid = FileGrid(cells, len(dims), len(dims) + 1, tuple(range(channels)), range(length), length)
+    cells, axes = files[..., None, None], (len(dims), len(dims) + 1)
+    grid = FileGrid(cells, *axes, tuple(range(channels)), range(length), length, settings)
     return FileVariable((*dims, "channel", "time"), grid.to_dask())
 
 

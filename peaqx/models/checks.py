@@ -4,6 +4,7 @@ from numbers import Integral, Real
 from typing import Any
 
 from peaqx.errors import PeaqxError
+from peaqx.findings import Finding, Kind
 from peaqx.units import Array
 
 
@@ -15,7 +16,7 @@ def check_number(name: str, value: Any, low: float, high: float, *, whole: bool 
         raise PeaqxError(f"{name} must be {kind} from {low} to {high}, not {value!r}.")
 
 
-def check_integer_scale(samples: Array, name: str) -> tuple[str, ...]:
+def check_integer_scale(samples: Array, name: str) -> tuple[Finding, ...]:
     """Refuse integers that are far too small for their dtype, and warn of those that may be.
 
     Python's integers become int64, on whose scale 16-bit values would be silence. Some readers
@@ -31,7 +32,8 @@ def check_integer_scale(samples: Array, name: str) -> tuple[str, ...]:
         )
     if samples.dtype.kind == "u" or peak > 1 << 23 or not (samples & 0xFF).any():
         return ()
-    return (
+    text = (
         f"{name} is int32, whose full scale is 2**31, but stays within 2**23. If it holds 16- or "
-        "24-bit values, give them as floats within ±1.",
+        "24-bit values, give them as floats within ±1."
     )
+    return (Finding(Kind.integer_scale, text),)

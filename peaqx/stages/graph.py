@@ -36,10 +36,14 @@ class _OnDemand(Layer):
     has_legacy_tasks = False
 
     def __init__(
-        self, name: str, blocks: Sequence[int], make: Callable[[list[Key]], Iterable[GraphNode]]
+        self,
+        name: str,
+        blocks: Sequence[int],
+        make: Callable[[list[Key]], Iterable[GraphNode]],
+        attrs: Mapping[str, Any],
     ) -> None:
         super().__init__()
-        self.name, self.blocks, self.make = name, blocks, make
+        self.name, self.blocks, self.make, self.attrs = name, blocks, make, attrs
 
     def __iter__(self) -> Iterator[Key]:
         return product([self.name], *map(range, self.blocks))
@@ -95,8 +99,8 @@ class ScoreGraph:
         else:
             picks = partial(self._scalar_picks, field, chunks)
         layers = {
-            self.name: _OnDemand(self.name, [len(self.jobs)], self._scorings),
-            name: _OnDemand(name, [len(sizes) for sizes in chunks], picks),
+            self.name: _OnDemand(self.name, [len(self.jobs)], self._scorings, {}),
+            name: _OnDemand(name, [len(sizes) for sizes in chunks], picks, field.attrs),
         }
         graph = HighLevelGraph(layers, {self.name: set(), name: {self.name}})
         return da.Array(graph, name, chunks, meta=np.empty([0] * len(chunks), field.dtype))

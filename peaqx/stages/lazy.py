@@ -35,6 +35,8 @@ def score(
 
     The keywords are those of `score_pair`. Where one is not given, a catalog's level, channels and
     options apply; for stored patterns, the models, reading and options that they were made with.
+    Pairs that were joined from sources with different settings are refused. Arrays of your own are
+    at the rate that their `time` in seconds or an attribute `rate` gives, or else at 48 kHz.
 
     Returns:
         A Dataset of Dask arrays along item, codec and bitrate, with the source's grades and

@@ -1,17 +1,20 @@
 """Scoring one pair, at once."""
 
 import os
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
+from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 from peaqx.audio.arrays import ArrayInput
 from peaqx.audio.files import FileInput
 from peaqx.audio.signal import Input
+from peaqx.errors import PeaqxError
 from peaqx.models.peaq.reading import Reading
 from peaqx.stages.from_audio import AudioBatch
 from peaqx.stages.memory import MemorySink
-from peaqx.stages.planner import Plan, make_plan
+from peaqx.stages.planner import Plan, make_plan, warn_of_unused
 from peaqx.stages.request import ALIGN, Models, Options, Span, make_request
 from peaqx.stages.status import Outcome, Status
 from peaqx.stages.variable import time_axis
@@ -44,7 +47,8 @@ def score_pair(
     Args:
         reference, test: Each a path, a URL, or an array of (samples,) or (samples, channels).
             Floats have full scale ±1; integers are scaled by their dtype.
-        rate: The arrays' sample rate in Hz. Files have their own.
+        rate: The arrays' sample rate in Hz. Files have their own, and so has a DataArray with
+            a `time` in seconds or an attribute `rate`.
         models: Any of `basic` (the default), `advanced`, `2f`, `energy`, `dix`, `perceval`,
             `taal` and `par`, and `Stage`s of your own.
         keep: Patterns to return too, singly or by group: `excitation`, `adapted`, `modulation`,
@@ -79,7 +83,11 @@ def score_pair(
         span=span,
         segment=segment,
     )
-    return ScoredPair.of(reference, test, rate, make_plan(request)).to_dataset()
+    plan = make_plan(request)
+    warn_of_unused(options, plan)
+    if rate is not None and all(isinstance(one, str | os.PathLike) for one in (reference, test)):
+        warnings.warn("rate is for arrays. Files are read at their own rate.", stacklevel=2)
+    return ScoredPair.of(reference, test, rate, plan).to_dataset()
 
 
 @dataclass(frozen=True)
@@ -126,4 +134,20 @@ class ScoredPair:
 def _input(audio: Audio, rate: float | None, name: str) -> Input:
     if isinstance(audio, str | os.PathLike):
         return FileInput(os.fspath(audio))
+    if "time" in getattr(audio, "dims", ()) and hasattr(audio, "to_dataset"):
+        return _labelled_input(audio, rate, name)
     return ArrayInput(audio, rate, name)
+
+
+def _labelled_input(audio: Any, rate: float | None, name: str) -> Input:
+    from peaqx.corpus.rates import rates_of
+
+    role = name.removeprefix("the ")
+    rates = rates_of(audio.to_dataset(name=role), role)
+    own = None if rates is None or rates.size != 1 else rates.values.item()
+    if own and isinstance(rate := getattr(rate, "item", lambda: rate)(), Real) and rate != own:
+        raise PeaqxError(
+            f"rate is {rate}, but {name} is at {own:.0f} Hz by its time or attributes. Leave "
+            "rate out, or give the samples as .values."
+        )
+    return ArrayInput(audio.transpose("time", ...), own or rate, name)

@@ -1,13 +1,14 @@
 """From the variables wanted and those at hand to the stages that must run."""
 
 import json
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from peaqx.errors import PeaqxError
 from peaqx.stages.library import Library
-from peaqx.stages.request import Request
+from peaqx.stages.request import Options, Request
 from peaqx.stages.stage import Model, Stage
 from peaqx.stages.variable import (
     LAST,
@@ -104,6 +105,17 @@ def make_plan(request: Request, stored: Mapping[str, Stored] | None = None) -> P
         scores=tuple(variable for variable in wanted if not variable.dims),
         patterns=tuple(variable for variable in wanted if variable.dims),
     )
+
+
+def warn_of_unused(options: Options, plan: Plan) -> None:
+    """`options` are those given as a keyword: a catalog may well have some for every model."""
+    for model, own in (options or {}).items():
+        if own and model.lower() not in plan.library.models:
+            warnings.warn(
+                f"There are options for {model}, which is not among the models asked for. Add it "
+                f"with --model {model.lower()}.",
+                stacklevel=3,
+            )
 
 
 class _Walk:

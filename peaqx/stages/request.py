@@ -86,13 +86,11 @@ def make_request(
 ) -> Request:
     """Check the keywords. `attrs`, of a corpus or of stored scores, fill in those not given."""
     given = _defaults(attrs)
-    if "align" in given:
-        _check_settled(given, align, channels)
     chosen = _listed(models)
     if models is not None and not chosen:
         raise PeaqxError(f"No model was given. Choose from {', '.join(MODELS)}.")
     return Request(
-        models=tuple(check_model(model) for model in chosen if not isinstance(model, Stage)),
+        models=tuple(dict.fromkeys(check_model(m) for m in chosen if not isinstance(m, Stage))),
         stages=tuple(model for model in chosen if isinstance(model, Stage)),
         keep=tuple(_listed(keep)),
         reading=_reading(given["reading"] if reading is None else reading),
@@ -120,17 +118,6 @@ def _defaults(attrs: Mapping[Any, Any]) -> dict[str, Any]:
         return dict(options, reading=Reading(**fields))
     catalog = {name: attrs[name] for name in ("level", "channels") if name in attrs}
     return catalog | {"reading": "itu", "options": options}
-
-
-def _check_settled(stored: Mapping[str, Any], align: bool, channels: Sequence[int] | None) -> None:
-    if not isinstance(align, _DefaultTrue) and _align(align) != stored["align"]:
-        kind = "aligned audio" if stored["align"] else "audio that was not aligned"
-        raise PeaqxError(f"The stored patterns are of {kind}. Score the audio again.")
-    if channels is not None and _channels(channels) != _channels(stored["channels"]):
-        raise PeaqxError(
-            "The channels were chosen when the patterns were stored. Select with "
-            ".sel(channel=[0]), or score the audio again."
-        )
 
 
 def _listed(given: Any) -> list[Any]:

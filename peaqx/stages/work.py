@@ -10,13 +10,16 @@ import numpy as np
 import xarray as xr
 
 from peaqx.corpus.pairs import Cell, pairs_of
+from peaqx.corpus.settings import CATALOG_SETTINGS
 from peaqx.errors import PeaqxError
 from peaqx.findings import audio_findings_of
+from peaqx.stages import inherited
 from peaqx.stages.execute import Sink
 from peaqx.stages.first_release import with_findings
 from peaqx.stages.from_audio import AudioBatch
 from peaqx.stages.from_patterns import PatternBatch, Patterns, stored_patterns
-from peaqx.stages.planner import Plan, Stored, make_plan
+from peaqx.stages.joined_patterns import check_made_alike
+from peaqx.stages.planner import Plan, Stored, make_plan, warn_of_unused
 from peaqx.stages.request import Request, make_request
 from peaqx.stages.status import BOOKKEEPING, Outcome, Status
 from peaqx.stages.variable import CHANNEL, GRID
@@ -74,15 +77,21 @@ def prepare(source: xr.Dataset, **keywords: Any) -> Work:
         raise PeaqxError(
             f"Expected a Dataset from open_corpus or open_store, not {type(source).__name__}."
         )
-    request = make_request(source.attrs, **keywords)
     squeezed = tuple(dim for dim in GRID if dim not in source.dims)
     source = _whole_grid(source, squeezed)
     if "test" in source.variables or "status" not in source.variables:
-        pairs = pairs_of(source)
-        jobs = [Job(p.index, p.reference.length, p.reference, p.test) for p in pairs]
-        return Work(source, make_plan(request), jobs, squeezed)
-    plan = _plan_from_patterns(request, source, stored_patterns(source))
-    return Work(source, plan, list(_stored_jobs(source, plan)), squeezed)
+        requests = inherited.requests_for_audio(source, keywords)
+        jobs = [Job(p.index, p.reference.length, p.reference, p.test) for p in pairs_of(source)]
+        plan = make_plan(requests[0])
+        inherited.check_catalogs(requests, plan)
+    else:
+        request = inherited.request_for_patterns(source, keywords)
+        plan = _plan_from_patterns(request, source, stored_patterns(source))
+        for name in plan.sources:
+            check_made_alike(source[name])
+        jobs = list(_stored_jobs(source, plan))
+    warn_of_unused(keywords.get("options"), plan)
+    return Work(source.drop_vars(CATALOG_SETTINGS, errors="ignore"), plan, jobs, squeezed)
 
 
 def batches(jobs: Iterable[Job], most: int = BATCH_PAIRS) -> Iterator[list[Job]]:

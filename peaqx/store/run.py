@@ -8,7 +8,7 @@ import xarray as xr
 
 from peaqx.audio import location
 from peaqx.models.peaq.reading import Reading
-from peaqx.stages.request import Models, Options, Span
+from peaqx.stages.request import ALIGN, Models, Options, Span
 from peaqx.stages.work import prepare
 from peaqx.store.cluster import Cluster
 from peaqx.store.open import open_store
@@ -28,7 +28,7 @@ def run(
     keep: str | Sequence[str] = (),
     reading: str | Reading | None = None,
     level: float | None = None,
-    align: bool = True,
+    align: bool = ALIGN,
     channels: Sequence[int] | None = None,
     options: Options = None,
     mapping: Any = None,

@@ -202,7 +202,7 @@ def test_a_dataset_that_is_no_corpus_is_refused():
     for wrong, message in (
         (corpus.drop_vars("test"), "no variable 'test'"),
         (corpus.expand_dims(take=2), "dimensions take, item"),
-        (corpus.assign_coords(time=np.arange(2) / 44_100), "1/44100 s, but .* 48000 Hz"),
+        (corpus.assign_coords(time=np.arange(2) / 44.1), "sample rate is 44 by the steps"),
     ):
         with pytest.raises(peaqx.PeaqxError, match=message):
             pairs_of(wrong)

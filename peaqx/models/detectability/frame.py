@@ -161,7 +161,7 @@ def as_samples(values: ArrayLike, name: str, level: float) -> Array:
     samples = np.asarray(values)
     if samples.dtype.kind in "iu":
         for problem in check_integer_scale(samples, f"The {name}"):
-            warnings.warn(problem, stacklevel=2)
+            warnings.warn(problem.text, stacklevel=2)
         return samples / 2.0 ** (8 * samples.dtype.itemsize - 1) - (samples.dtype.kind == "u")
     if samples.dtype.kind != "f":
         raise PeaqxError(f"The {name} is {samples.dtype}. Give floats or integers.")
