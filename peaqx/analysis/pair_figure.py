@@ -1,5 +1,10 @@
 """The picture of `peaqx pair --plot`: when, and where in frequency, a test is damaged."""
 
+import json
+import textwrap
+from collections.abc import Mapping, Sequence
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
@@ -10,76 +15,153 @@ from peaqx.analysis.plot_pattern import draw_pattern, kilohertz_axis, prepared
 from peaqx.findings import kinds_of
 
 KEEP = ("basic_excitation_reference", "basic_excitation_test", "basic_nmr", "basic_nmr_mean")
-_FRAME, _BAND = "fft_frame", "basic_band"
+KEEP_ADVANCED = (
+    "bank_excitation_reference",
+    "bank_excitation_test",
+    "advanced_nmr",
+    "advanced_nmr_mean",
+)
+_TITLES = {"odg_basic": "Basic ODG", "odg_advanced": "Advanced ODG"}
 _FLOOR_DB = -30
+_LINE_LETTERS = 105
 _LAYOUT = [
     ["sound bar", "sound", "spectra"],
     ["nmr bar", "nmr", "share"],
     [".", "mean", "."],
+    [".", "segments", "."],
 ]
 
 
-def pair_figure(scores: xr.Dataset) -> Figure:
-    """From one pair's Basic scores, with the patterns of KEEP. Needs no display."""
+def pair_figure(
+    patterns: xr.Dataset, scores: xr.Dataset | None = None, names: Sequence[str] = ("odg_basic",)
+) -> Figure:
+    """Draw one pair's patterns of KEEP or KEEP_ADVANCED, within the span that was scored.
+
+    The headline has the scores `names`, from `scores` or else from `patterns`. Needs no display.
+    """
+    scores = patterns if scores is None else scores
+    options = json.loads(scores.attrs["options"])
+    version, keep = ("Basic", KEEP) if KEEP[0] in patterns else ("Advanced", KEEP_ADVANCED)
+    shown = [_within(patterns[name], options["span"]) for name in keep]
     figure = Figure((10, 7), dpi=130, layout="constrained")
-    if scores["basic_nmr"].isnull().all():
+    if any(pattern.isnull().all() for pattern in shown):
         reason = "".join(kind.sentence for kind in kinds_of(int(scores["findings"]))[:1])
-        figure.suptitle(f"Nothing to draw. {reason}", color=INK, **LITERAL)
+        figure.suptitle(f"Nothing to draw{_span_words(options)}. {reason}", color=INK, **LITERAL)
         return figure
-    reference, test, nmr, mean = (prepared(scores[name]) for name in KEEP)
-    ratios = {"width_ratios": [1, 55, 14], "height_ratios": [2, 3, 1.2]}
-    axes = figure.subplot_mosaic(_LAYOUT, **ratios)  # type: ignore[call-overload]
+    reference, test, nmr, mean = map(prepared, shown)
+    rows = 4 if options["segment"] else 3
+    ratios = {"width_ratios": [1, 55, 14], "height_ratios": [2, 3, 1.2, 1.2][:rows]}
+    axes = figure.subplot_mosaic(_LAYOUT[:rows], **ratios)  # type: ignore[call-overload]
     level = reference.assign_attrs(long_name="excitation")
     draw_pattern(axes["sound"], level, bar=axes["sound bar"], cmap="Blues")
     draw_pattern(axes["nmr"], nmr, bar=axes["nmr bar"])
     draw_pattern(axes["mean"], mean.assign_attrs(long_name="NMR"), color=ALARM)
     _draw_spectra(axes["spectra"], reference, test)
     _draw_share(axes["share"], nmr)
-    _arrange(axes, nmr)
-    figure.suptitle(_headline(float(scores["odg_basic"]), nmr, mean), color=INK)
+    if options["segment"]:
+        _draw_segments(axes["segments"], scores[names[0]], options["segment"])
+    _arrange(axes, reference, nmr)
+    grades = ", ".join(_grade(scores[name]) for name in names)
+    grades += f" in segments of {options['segment']:g} s" if options["segment"] else ""
+    lines = [*textwrap.wrap(f"{grades}{_span_words(options)}:", _LINE_LETTERS), _noise(nmr, mean)]
+    headline = ("\n" if sum(map(len, lines)) > _LINE_LETTERS else " ").join(lines)
+    figure.suptitle(headline, color=INK, **LITERAL)
+    footnote = _conditions(version, options, patterns.sizes["channel"])
+    figure.supxlabel(footnote, fontsize="small", color=MUTED)
     return figure
 
 
-def _headline(odg: float, nmr: xr.DataArray, mean: xr.DataArray) -> str:
-    grade = "No Basic ODG" if np.isnan(odg) else f"Basic ODG {odg:.2f}".replace("-", "−")
+def _within(pattern: xr.DataArray, span: Sequence[float | None] | None) -> xr.DataArray:
+    """A frame counts where its centre lies, as it does for the scores."""
+    start, stop = span or (0, None)
+    seconds = pattern[pattern.dims[1]].values.clip(0)
+    return pattern[:, (seconds >= start) & (seconds < (stop or np.inf))]
+
+
+def _span_words(options: Mapping[str, Any]) -> str:
+    if not options["span"]:
+        return ""
+    start, stop = options["span"]
+    return f" from {start:g} s on" if stop is None else f" from {start:g} to {stop:g} s"
+
+
+def _title(score: xr.DataArray) -> str:
+    return _TITLES.get(str(score.name), str(score.name))
+
+
+def _grade(score: xr.DataArray) -> str:
+    values = score.values[score.notnull().values]
+    if not values.size:
+        return f"No {_title(score)}"
+    style = ".2f" if score.name in _TITLES else ".3g"
+    low, high = (format(one, style).replace("-", "−") for one in (values.min(), values.max()))
+    return f"{_title(score)} " + (low if values.size == 1 else f"{low} to {high}")
+
+
+def _noise(nmr: xr.DataArray, mean: xr.DataArray) -> str:
     if nmr.max() <= 0:
-        return f"{grade}: the noise stays below the mask"
-    seconds, hz = float(mean.idxmax()), float((nmr > 0).sum(_FRAME).idxmax())
+        return "the noise stays below the mask"
+    seconds, hz = float(mean.idxmax()), float((nmr > 0).sum(nmr.dims[:1]).idxmax())
     return (
-        f"{grade}: the noise is worst at {seconds:.2f} s, "
+        f"the noise is worst at {seconds:.2f} s, "
         f"and most often above the mask near {hz / 1000:.2g} kHz"
     )
 
 
+def _conditions(version: str, options: Mapping[str, Any], channels: int) -> str:
+    chosen = " and ".join(map(str, options["channels"] or range(channels)))
+    parts = [
+        f"Drawn from the ear model of PEAQ {version}",
+        f"reading {options['reading']}",
+        f"level {options['level']:g} dB SPL",
+        f"the greater of channels {chosen}" if channels > 1 else f"channel {chosen.split()[0]}",
+        "aligned" if options["align"] else "not aligned",
+    ]
+    return "; ".join(parts)
+
+
+def _bark(pattern: xr.DataArray) -> xr.DataArray:
+    return pattern[f"{pattern.dims[1]}_bark"]
+
+
+def _draw_segments(ax: Axes, score: xr.DataArray, seconds: float) -> None:
+    starts = score["segment"].values
+    ax.stairs(score.values, [*starts, starts[-1] + seconds], baseline=None, color=INK)
+    finish(ax, "", "")
+    ax.set_ylabel(_title(score), **LITERAL)
+
+
 def _draw_spectra(ax: Axes, reference: xr.DataArray, test: xr.DataArray) -> None:
     for name, pattern, colour in (("reference", reference, "#0072b2"), ("test", test, ALARM)):
-        ax.plot(pattern.mean(_FRAME), pattern[f"{_BAND}_bark"], color=colour, lw=1, label=name)
+        ax.plot(pattern.mean(pattern.dims[:1]), _bark(pattern), color=colour, lw=1, label=name)
     ax.legend(frameon=False, fontsize="x-small", handlelength=1, loc="best")
     finish(ax, "Mean (dB)", "")
 
 
 def _draw_share(ax: Axes, nmr: xr.DataArray) -> None:
-    share = 100 * (nmr > 0).mean(_FRAME)
-    ax.fill_betweenx(nmr[f"{_BAND}_bark"], share, color="#f59a3c", linewidth=0)
+    share = 100 * (nmr > 0).mean(nmr.dims[:1])
+    ax.fill_betweenx(_bark(nmr), share, color="#f59a3c", linewidth=0)
     ax.set_xlim(0, 100)
     finish(ax, "Above the mask (% of time)", "")
 
 
-def _arrange(axes: dict[str, Axes], nmr: xr.DataArray) -> None:
+def _arrange(axes: dict[str, Axes], reference: xr.DataArray, nmr: xr.DataArray) -> None:
     titles = {
         "sound": "The reference, as the ear model has it",
         "nmr": "The noise: in colour where it exceeds the mask",
         "mean": "The noise over the mask, as a mean of all bands",
+        "segments": "Each segment's score",
     }
-    for name, title in titles.items():
-        axes[name].set_title(title, loc="left", fontsize="medium", color=MUTED)
+    timed = [name for name in titles if name in axes]
+    for name in timed:
+        axes[name].set_title(titles[name], loc="left", fontsize="medium", color=MUTED)
         axes[name].set(xlim=axes["nmr"].get_xlim(), xlabel="")
-    axes["mean"].set_xlabel("Time (s)")
+    axes[timed[-1]].set_xlabel("Time (s)")
     axes["mean"].set_ylim(_FLOOR_DB, max(axes["mean"].get_ylim()[1], 5))
     axes["mean"].axhline(0, color=MUTED, linewidth=0.8)
-    for name in ("spectra", "share"):
-        axes[name].set(ylim=axes["nmr"].get_ylim(), yticks=[])
+    for name, beside, pattern in (("spectra", "sound", reference), ("share", "nmr", nmr)):
+        axes[name].set(ylim=axes[beside].get_ylim(), yticks=[])
         axes[name].xaxis.label.set_fontsize("small")
-        kilohertz_axis(axes[name], nmr[_BAND].values, nmr[f"{_BAND}_bark"].values)
+        kilohertz_axis(axes[name], pattern[pattern.dims[1]].values, _bark(pattern).values)
     for name in ("sound bar", "nmr bar"):
         axes[name].yaxis.set(ticks_position="left", label_position="left")

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from peaqx.cli import options
+from peaqx.cli.notices import plain_warnings
 from peaqx.cli.terminal import print_aside
 from peaqx.errors import PeaqxError
 from peaqx.findings import in_order, mask_of, words_of
@@ -38,7 +39,7 @@ def pair(
     """Score one test against its reference."""
     from peaqx.models.compilation import compilation_notice
     from peaqx.stages.pair import ScoredPair
-    from peaqx.stages.planner import make_plan
+    from peaqx.stages.planner import make_plan, warn_of_unused
     from peaqx.stages.request import make_request
     from peaqx.stages.status import Status
 
@@ -46,6 +47,8 @@ def pair(
         model, reading, level, no_align, channels, option, mapping, span, segment
     )
     plan = make_plan(make_request({}, **keywords))
+    with plain_warnings():
+        warn_of_unused(keywords["options"], plan)
     with compilation_notice(print_aside):
         scored = ScoredPair.of(reference, test, None, plan)
         outcome = scored.outcome
@@ -56,7 +59,7 @@ def pair(
         for part in in_order(outcome.findings):
             print_aside(f"{'error' if outcome.status == Status.failed else 'warning'}: {part}")
         if plot and outcome.status != Status.failed:
-            _draw(reference, test, keywords, plot)
+            _draw(reference, test, keywords, scored, plot)
     raise typer.Exit(outcome.status != Status.ok)
 
 
@@ -102,30 +105,37 @@ def _lines(scored: "ScoredPair") -> list[str]:
     return lines
 
 
+def _leading_names(scored: "ScoredPair") -> list[str]:
+    """Each model's first score, and a mapping's prediction."""
+    mapping = scored.plan.request.mapping
+    names = [model.scores[0] for model in scored.plan.models.values()]
+    return names + [variable.name for variable in (mapping.writes if mapping else ())]
+
+
 def _segment_lines(scored: "ScoredPair") -> list[str]:
-    """A row per segment, with each model's first score."""
-    plan, scores = scored.plan, _scores(scored)
-    names = [model.scores[0] for model in plan.models.values()]
-    names += (
-        [variable.name for variable in plan.request.mapping.writes] if plan.request.mapping else []
-    )
+    """A row per segment."""
+    names, scores = _leading_names(scored), _scores(scored)
     rows = [["start (s)", *names]]
     for number, start in enumerate(_starts(scored)):
         rows.append([f"{start:g}", *(f"{scores[name][number]:.3f}" for name in names)])
     return ["  ".join(f"{c:>{len(h)}}" for c, h in zip(row, rows[0], strict=True)) for row in rows]
 
 
-def _draw(reference: str, test: str, keywords: dict[str, Any], file: Path) -> None:
-    """The picture is of Basic's patterns, whatever was scored."""
-    from peaqx.analysis.pair_figure import KEEP, pair_figure
+def _draw(
+    reference: str, test: str, keywords: dict[str, Any], scored: "ScoredPair", file: Path
+) -> None:
+    """The patterns are Basic's, unless Advanced is the only version of PEAQ that was scored."""
+    from peaqx.analysis.pair_figure import KEEP, KEEP_ADVANCED, pair_figure
     from peaqx.stages.pair import score_pair
     from peaqx.stages.status import Status
 
-    basic: dict[str, Any] = keywords | {"models": ["basic"], "mapping": None, "segment": None}
-    scores = score_pair(reference, test, keep=KEEP, **basic)
-    if scores["status"] == Status.failed:
+    is_advanced = {"basic", "advanced"} & {*scored.plan.models} == {"advanced"}
+    model, keep = ("advanced", KEEP_ADVANCED) if is_advanced else ("basic", KEEP)
+    heard = {key: keywords[key] for key in {"reading", "level", "align", "channels"} & {*keywords}}
+    patterns = score_pair(reference, test, models=model, keep=keep, **heard)
+    if patterns["status"] == Status.failed:
         raise PeaqxError("--plot reads the audio again, which a pipe does not allow. Give files.")
-    figure = pair_figure(scores)
+    figure = pair_figure(patterns, scored.to_dataset(), _leading_names(scored))
     try:
         figure.savefig(file)
     except ValueError as error:
