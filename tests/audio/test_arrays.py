@@ -57,7 +57,7 @@ def test_bad_arrays_are_refused_by_name(samples, rate, cause):
     ("values", "warned"), [([3, -32768], True), ([1, 2**23 - 1], True), ([256, -65536], False)]
 )
 def test_int32_that_holds_narrower_values_is_named(values, warned):
-    assert any("16- or 24-bit" in text for text in read(np.array(values, "int32"))[1]) == warned
+    assert any("16- or 24-bit" in one.text for one in read(np.array(values, "int32"))[1]) == warned
 
 
 def test_a_rate_may_be_an_array_of_one_number():
