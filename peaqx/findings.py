@@ -50,7 +50,7 @@ class Kind(Enum):
     several_tracks = _NOTE, "A file has several audio tracks, and one was scored."
     chained = _NOTE, "A file is several streams joined end to end."
     lossy_half = _BIASED, "Only the lossy part of a hybrid file was decoded."
-    timestamp_gaps = _NOTE, "A file's timestamps leave gaps."
+    timestamp_gaps = _BIASED, "A file's timestamps leave gaps."
     header_gain = _NOTE, "A file's header asks for a gain, which was applied."
     decoding = _NOTE, "A file may be decoded otherwise by its format's own decoder."
     integer_scale = _BIASED, "An int32 array seems to hold 16- or 24-bit values."

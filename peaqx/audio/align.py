@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from enum import Enum
 from functools import cache
+from itertools import product
 
 import numpy as np
 import soxr
@@ -23,6 +24,7 @@ _LONE_RIVAL = 0.45  # Unrelated envelopes have rivals of 0.5 and more.
 # A tone is too periodic for probes, so its correlation coefficient must do. Vocoded speech can
 # reach 0.65 on the strength of one vowel.
 _TONE_FIT, _TONE_FIT_BESIDE_ENVELOPE = 0.65, 0.8
+_NO_SWAP_FIT, _SWAP_RESIDUAL = 0.999, 0.5  # The other channel must leave half the misfit.
 _MOST_STEPS = 3
 _CODEC_DELAY = RATE // 4
 _CLIP_HOPS = RATE // 2 // HOP
@@ -53,17 +55,41 @@ class Alignment:
 
 def find_alignment(excerpts: Excerpts, test: Signal) -> Alignment:
     """Align `test` on the first of the reference's excerpts that it resembles."""
+    found = Alignment(Basis.NOTHING)
     for reference in excerpts:
         start, stop = reference.start, reference.stop
-        theirs = Excerpt(test.read(start, stop), start, stop)
-        is_mixed = len(reference.samples) != test.channels
-        pair = (reference.mono, theirs.mono) if is_mixed else (reference, theirs)
+        pair = _alike(reference, Excerpt(test.read(start, stop), start, stop))
         found = _align(*pair)
         if found.basis is not Basis.WAVEFORM and all(one.energies.any() for one in pair):
             found = _reconsidered(found, *pair)
         if found.basis is not Basis.NOTHING or found.stretch:
-            return found
-    return Alignment(Basis.NOTHING)
+            break
+    if found.basis is Basis.WAVEFORM or found.stretch or _is_codec_delay(found):
+        return found
+    return _by_first_sounds(excerpts, test, found)
+
+
+def _alike(reference: Excerpt, test: Excerpt) -> tuple[Excerpt, Excerpt]:
+    """Both with the same number of channels."""
+    is_mixed = len(reference.samples) != len(test.samples)
+    return (reference.mono, test.mono) if is_mixed else (reference, test)
+
+
+def _by_first_sounds(excerpts: Excerpts, test: Signal, so_far: Alignment) -> Alignment:
+    """For a long lead-in before one of the two: lay the test's sound on the reference's."""
+    for ours, theirs in product(excerpts, Excerpts(test)):
+        if shift := theirs.start - ours.start:
+            found = _align(*_alike(ours, theirs))
+            found = replace(found, lag=found.lag + shift)
+            if found.basis is Basis.WAVEFORM:
+                return found
+            if found.basis is Basis.ENVELOPE and so_far.basis is Basis.NOTHING:
+                so_far = found
+    return so_far
+
+
+def _is_codec_delay(found: Alignment) -> bool:
+    return found.basis is Basis.ENVELOPE and abs(found.lag) < _CODEC_DELAY
 
 
 def _align(reference: Excerpt, test: Excerpt) -> Alignment:
@@ -81,7 +107,7 @@ def _align(reference: Excerpt, test: Excerpt) -> Alignment:
 
 def _align_in_doubt(reference: Excerpt, test: Excerpt) -> Alignment:
     """For loops and tones, vocoders, heavy noise, cuts, and files that are no pair."""
-    ours, theirs = reference.samples[reference.loudest_channel], test.mix
+    ours = reference.samples[reference.loudest_channel]
     bands = reference.band_envelope.match(test.band_envelope, LONGEST_LAG)
     is_related = _stands_alone(bands) or bands.strength >= 0.5
     near_envelope = _Probing(reference, test, bands.lag, _MANY_PROBES)
@@ -89,24 +115,43 @@ def _align_in_doubt(reference: Excerpt, test: Excerpt) -> Alignment:
         _by_envelope(bands) if is_related else Alignment(Basis.NOTHING)
     )
     if _stands_alone(bands):
-        fit = coefficient(ours, theirs, bands.lag + near_envelope.peak.offset)
-        if fallback.basis is Basis.WAVEFORM or abs(fit) < _TONE_FIT:
+        lag = bands.lag + near_envelope.peak.offset
+        if fallback.basis is Basis.WAVEFORM or all(
+            abs(coefficient(ours, theirs, lag)) < _TONE_FIT for theirs in test.samples
+        ):
             return fallback
-    lag = best_lag(ours, theirs, LONGEST_LAG)
+    lag, fit = _by_correlation(reference, test)
     probing = _Probing(reference, test, lag, _MANY_PROBES)
     if found := probing.trusted():
-        return found
-    if abs(coefficient(ours, theirs, lag)) >= (
-        _TONE_FIT_BESIDE_ENVELOPE if is_related else _TONE_FIT
-    ):
+        # With a poor fit, this may be the repeat of a note whose true place overlaps too little.
+        other = _by_clip(reference, test) if fit < _TONE_FIT else None
+        theirs = test.samples[reference.loudest_channel]
+        return other if other and abs(coefficient(ours, theirs, other.lag)) >= _CLIP_FIT else found
+    if fit >= (_TONE_FIT_BESIDE_ENVELOPE if is_related else _TONE_FIT):
         return probing.alignment_at(lag)
     return fallback
 
 
+def _by_correlation(reference: Excerpt, test: Excerpt) -> tuple[int, float]:
+    """The lag of the full correlation, and the size of its coefficient there.
+
+    One channel is set against one: the phase of a tone in a mix of two is that of neither.
+    """
+    own = reference.loudest_channel
+    ours, best = reference.samples[own], (0, 0.0)
+    for theirs in np.roll(test.samples, -own, axis=0):
+        lag = best_lag(ours, theirs, LONGEST_LAG)
+        fit = abs(coefficient(ours, theirs, lag))
+        if 1 - fit < (1 - best[1]) * _SWAP_RESIDUAL or not best[1]:
+            best = lag, fit
+        if fit >= _NO_SWAP_FIT:
+            break
+    return best
+
+
 def _reconsidered(found: Alignment, reference: Excerpt, test: Excerpt) -> Alignment:
     """Before blaming a vocoder or the wrong file, rule out a distant lag and a wrong speed."""
-    is_codec_delay = found.basis is Basis.ENVELOPE and abs(found.lag) < _CODEC_DELAY
-    by_clip = None if is_codec_delay else _by_clip(reference, test)
+    by_clip = None if _is_codec_delay(found) else _by_clip(reference, test)
     return by_clip or replace(found, stretch=_proven_stretch(reference, test))
 
 

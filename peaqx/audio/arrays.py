@@ -10,6 +10,7 @@ from peaqx.audio.decoder import MOST_CHANNELS, Header, check_header, empty
 from peaqx.audio.signal import Signal
 from peaqx.audio.stream import Stream
 from peaqx.errors import PeaqxError
+from peaqx.findings import Finding
 from peaqx.models.checks import check_integer_scale
 from peaqx.units import Array
 
@@ -43,7 +44,7 @@ class ArrayInput:
 class _ArrayDecoder:
     def __init__(self, samples: Array, header: Header) -> None:
         self._rest, self.header = samples, header
-        self.warnings: list[str] = []
+        self.warnings: list[Finding] = []
 
     def read(self, count: int) -> Array:
         samples, self._rest = self._rest[:count], self._rest[count:]

@@ -1,7 +1,7 @@
 """What every source of samples offers, and the limits on what peaqx takes from one."""
 
 from dataclasses import dataclass
-from typing import Any, Protocol, runtime_checkable
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 
@@ -24,7 +24,7 @@ class Header:
     frames: int
     """Samples per channel at `rate`. For a coded file it is an estimate, 0 if there is none."""
     format: str
-    problems: tuple[Any, ...] = ()
+    problems: tuple[Finding, ...] = ()
     """`Finding`s that do not stop it from being scored, but may bear on its grade."""
 
     @property
@@ -37,7 +37,7 @@ class Decoder(Protocol):
     """One pass through audio at its own rate."""
 
     header: Header
-    warnings: list[Any]
+    warnings: list[Finding]
     """What decoding has revealed, beyond the header's problems."""
 
     def read(self, count: int) -> Array:

@@ -73,7 +73,7 @@ class Excerpt:
 
 
 class Excerpts:
-    """A reference's excerpts in the order in which to try them, each found once."""
+    """A signal's excerpts in the order in which to try them, each found once."""
 
     def __init__(self, signal: Signal) -> None:
         self._signal = signal
@@ -90,21 +90,25 @@ class Excerpts:
     def _after(self, last: Excerpt | None) -> Excerpt | None:
         """The first sound; then the first much louder one, in case that was only hiss."""
         if last is None:
-            onset = self._first_above(AUDIBLE, 0, None) or 0
+            onset = first_above(self._signal, AUDIBLE, 0) or 0
         elif not self._signal.read(last.stop, last.stop + 1).size:
             return None
         else:
             louder = _LOUDER * float(np.abs(last.samples).max())
-            found = self._first_above(louder, last.stop, _LOOK_AHEAD) if louder < 1 else None
+            found = (
+                first_above(self._signal, louder, last.stop, _LOOK_AHEAD) if louder < 1 else None
+            )
             onset = found or last.stop
         start, stop = max(0, onset - LONGEST_LAG), onset + _SOUND
         return Excerpt(self._signal.read(start, stop), start, stop)
 
-    def _first_above(self, level: float, start: int, within: int | None) -> int | None:
-        for position in count(start, _SCAN):
-            block = self._signal.read(position, position + _SCAN)
-            if not block.size or (within is not None and position - start > within):
-                break
-            if block.max() > level or block.min() < -level:
-                return position + int((np.abs(block) > level).any(axis=0).argmax())
-        return None
+
+def first_above(signal: Signal, level: float, start: int, within: int | None = None) -> int | None:
+    """The first sample from `start` on that exceeds a level, looking about `within` samples far."""
+    for position in count(start, _SCAN):
+        block = signal.read(position, position + _SCAN)
+        if not block.size or (within is not None and position - start > within):
+            break
+        if block.max() > level or block.min() < -level:
+            return position + int((np.abs(block) > level).any(axis=0).argmax())
+    return None

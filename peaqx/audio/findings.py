@@ -1,46 +1,58 @@
-"""What is amiss with a pair, in sentences."""
+"""Findings on a pair's timing, channels and overlap. Those on its levels are in `levels`."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from peaqx.audio.align import Alignment, Basis
-from peaqx.audio.excerpt import AUDIBLE
+from peaqx.audio.excerpt import AUDIBLE, first_above
+from peaqx.audio.levels import SILENT_POWER, about_bandwidth, about_gain, about_silence, is_silent
 from peaqx.audio.probes import PROBE
 from peaqx.audio.signal import Signal
 from peaqx.audio.track import Track
-from peaqx.audio.watch import SILENT_POWER, Watch
+from peaqx.audio.watch import Watch
 from peaqx.findings import Finding, Kind
 from peaqx.units import RATE, Array
 
-_LEVEL_GAP_DB = 3.0
 _UNSCORED_SHARE = 0.1
 _UNSCORED_SAMPLES = 10 * RATE
 _LOOK_BEYOND = 30 * RATE
-_SIDES = ("left", "right")
 
 
 def about_content(
-    watch: Watch, alignment: Alignment, channels: int, moved: bool
+    watch: Watch, alignment: Alignment, test: Signal, moved: bool
 ) -> Iterator[Finding]:
-    """On timing, level and channels. The reference has `channels`; `moved` if aligning is on."""
+    """On timing, levels and channels; `moved` if aligning is on."""
     if watch.samples < PROBE:
         return
-    powers = np.diag(watch.products) / watch.samples
-    ours, theirs = powers[:channels], powers[channels:]
-    if _is_silent(theirs.max(), ours.max()):
-        yield Finding(Kind.silent_test, "The test is silent.")
-    elif ours.max() > 0 and not _is_silent(ours.max(), theirs.max()):
+    ours, theirs = watch.powers()
+    our_power, their_power = (float(one.mean(axis=1).max()) for one in (ours, theirs))
+    if not our_power or is_silent(our_power, their_power):
+        return
+    if is_silent(their_power, our_power):
+        yield _silent(test, watch.start + alignment.lag + watch.samples + PROBE)
+    else:
         yield from _about_timing(watch.track, alignment, moved)
-        if watch.muted_from is not None:
-            yield Finding(
-                Kind.silent_stretch,
-                f"The test is silent from {watch.muted_from / RATE:.1f} s on, but the reference "
-                "is not. The grade may miss that.",
-            )
-        yield from _about_levels(ours, theirs)
-        if len(powers) == 4 and alignment.basis is Basis.WAVEFORM:
-            yield from _about_stereo(watch.products)
+        silences = list(about_silence(ours, theirs, watch.start))
+        in_step = alignment.basis is Basis.WAVEFORM
+        stereo = list(_about_stereo(watch.products)) if in_step and len(watch.products) == 4 else []
+        yield from (*silences, *stereo)
+        if not silences:
+            is_exact = in_step and len(ours) == len(theirs) and not (stereo or watch.track.changes)
+            yield from about_gain(watch.spectra, is_exact)
+    if our_power > SILENT_POWER:
+        yield from about_bandwidth(watch.spectra)
+
+
+def _silent(test: Signal, end: int) -> Finding:
+    """The test was silent up to its sample `end`, and may go on."""
+    if (onset := first_above(test, AUDIBLE, end)) is None:
+        return Finding(Kind.silent_test, "The test is silent.")
+    return Finding(
+        Kind.silent_test,
+        f"The test has no sound until {onset / RATE:.1f} s, when the reference is over, and what "
+        "follows does not match the reference. Check that they are a pair.",
+    )
 
 
 def about_mono(reference: Signal, test: Signal) -> Iterator[Finding]:
@@ -75,10 +87,6 @@ def about_coverage(reference: Signal, start: int, stop: int) -> Iterator[Finding
 
 def _has_sound(samples: Array) -> bool:
     return bool(samples.size) and bool(np.ptp(samples, axis=1).max() > 2 * AUDIBLE)
-
-
-def _is_silent(power: float, beside: float) -> bool:
-    return power < min(SILENT_POWER, beside / 1000)
 
 
 def _about_timing(track: Track, alignment: Alignment, moved: bool) -> Iterator[Finding]:
@@ -129,20 +137,6 @@ def _lag_change(points: list[tuple[int, int]]) -> str:
         f"{position / RATE:.1f} s (a cut, a dropout or clock drift). What is out of step is "
         "scored as distortion."
     )
-
-
-def _about_levels(ours: Array, theirs: Array) -> Iterator[Finding]:
-    for side, power in zip(_SIDES, theirs, strict=False):
-        if _is_silent(power, min(ours.min(), theirs.max())):
-            yield Finding(Kind.silent_channel, f"The test's {side} channel is silent.")
-            return
-    gap_db = round(10 * np.log10(theirs.mean() / ours.mean()), 1)
-    if abs(gap_db) >= _LEVEL_GAP_DB:
-        yield Finding(
-            Kind.level_offset,
-            f"The levels differ: the test is {abs(gap_db):.1f} dB "
-            f"{'louder' if gap_db > 0 else 'quieter'} than the reference, which lowers the grade.",
-        )
 
 
 def _about_stereo(products: Array) -> Iterator[Finding]:

@@ -48,14 +48,11 @@ class Pairing:
         reference, test = self._sources
         self._watch.finish(stop)
         findings = [
-            *about_content(self._watch, self._alignment, reference.channels, self._move),
+            *about_content(self._watch, self._alignment, test, self._move),
             *about_coverage(reference, self.start, stop),
             *about_mono(reference, test),
         ]
-        of_files = [
-            Finding(Kind.truncated, one) if isinstance(one, str) else one
-            for one in (*reference.warnings, *test.warnings)
-        ]
+        of_files = [*reference.warnings, *test.warnings]
         if not mask_of(findings) & Kind.level_offset.bit:  # Then a header's gain explains nothing.
             of_files = [one for one in of_files if one.kind is not Kind.header_gain]
         return list(dict.fromkeys([*of_files, *findings]))

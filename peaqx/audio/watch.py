@@ -7,18 +7,15 @@ from peaqx.audio.correlation import rows_of
 from peaqx.audio.excerpt import AUDIBLE, LONGEST_LAG
 from peaqx.audio.probes import PROBE
 from peaqx.audio.signal import Signal
+from peaqx.audio.spectra import Spectra
 from peaqx.audio.track import Spot, Track
 from peaqx.units import Array
-
-SILENT_POWER = 10 ** (-85 / 10)
-"""Just above 16-bit dither."""
 
 _BATCH = 120 * PROBE  # About 10 s, on a grid of its own: the engine's blocks change nothing.
 _FEWEST_SPOTS = 28
 _WIDEST_SPACING = 4
 _MUTED = 1e-4
-_PLAIN_POWER = 10 ** (-50 / 10)  # No noise gate shuts on this.
-_FEWEST_MISSED = 8  # Windows: 0.7 s.
+_SPECTRA = 8  # For each batch.
 _SPARSE = 509
 
 
@@ -27,7 +24,7 @@ class Watch:
 
     def __init__(self, reference: Signal, test: Signal, alignment: Alignment) -> None:
         self._reference, self._test, self._lag = reference, test, alignment.lag
-        self._position = max(0, -alignment.lag)
+        self.start = self._position = max(0, -alignment.lag)
         self._spacing = int(
             np.clip(reference.length // (_FEWEST_SPOTS * PROBE), 1, _WIDEST_SPACING)
         )
@@ -37,12 +34,12 @@ class Watch:
         channels = reference.channels + test.channels
         self.products = np.zeros((channels, channels))
         """The inner products of all channels, the reference's first."""
-        self._heard_until, self._missed = self._position, 0
+        self.spectra = Spectra()
+        self._powers: list[Array] = []
 
-    @property
-    def muted_from(self) -> int | None:
-        """The reference's sample from which the test stays silent, if it misses much by that."""
-        return self._heard_until if self._missed >= _FEWEST_MISSED else None
+    def powers(self) -> list[Array]:
+        """Of the reference and of the test, each (channel, window), from `start` on."""
+        return np.split(np.concatenate(self._powers, axis=1), [self._reference.channels])
 
     def advance(self, position: int) -> None:
         """Take in the whole batches before the reference's sample `position`."""
@@ -68,13 +65,11 @@ class Watch:
         self.products += products.sum(axis=0, dtype=np.float64)
         our_energies, their_energies = np.split(products.diagonal(0, 1, 2).T, [len(ours)])
         self.track.follow(self._spots(start, our_energies, their_energies))
-        self._note_silence(start, our_energies.max(axis=0), their_energies.max(axis=0))
-
-    def _note_silence(self, start: int, ours: Array, theirs: Array) -> None:
-        if len(heard := np.flatnonzero(theirs > PROBE * SILENT_POWER)):
-            ours = ours[heard[-1] + 1 :]
-            self._heard_until, self._missed = start + int(heard[-1] + 1) * PROBE, 0
-        self._missed += int((ours > PROBE * _PLAIN_POWER).sum())
+        self._powers.append(products.diagonal(0, 1, 2).T / PROBE)
+        if ours.size:
+            groups = np.array_split(np.arange(ours.shape[1]), min(_SPECTRA, ours.shape[1]))
+            loudest = [group[our_energies.sum(axis=0)[group].argmax()] for group in groups]
+            self.spectra.add(ours[:, loudest], theirs[:, loudest])
 
     def _spots(self, start: int, ours: Array, theirs: Array | None) -> list[Spot]:
         """The loudest of every few windows, by their energies, unless the test is muted there."""

@@ -70,7 +70,10 @@ def read(audio, rate=RATE):
 
 
 def paired(reference, test, *, block=1 << 16, keep=False, **options):
-    """Goes through a pair as the engine does; gives `lag`, `message` and the kept overlap."""
+    """Goes through a pair as the engine does; gives `lag`, `message` and the kept overlap.
+
+    The message leaves out what concerns only one model.
+    """
     with closing(opened(reference)) as ours, closing(opened(test)) as theirs:
         pairing = pair_up(Reference(ours, options.get("channels")), theirs, **options)
         position, count, kept = pairing.start, block, []
@@ -83,5 +86,5 @@ def paired(reference, test, *, block=1 << 16, keep=False, **options):
             if keep:
                 kept.append(np.stack([one[:, :count].T for one in both]))
         overlap = np.concatenate(kept, axis=1) if keep else None
-        message = message_of(pairing.findings(position))
+        message = message_of([f for f in pairing.findings(position) if not f.kind.scores])
         return SimpleNamespace(lag=pairing.lag, message=message, overlap=overlap)

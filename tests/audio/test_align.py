@@ -185,3 +185,26 @@ def test_graded_sets_warn_of_vocoders_only(data, name):
         is_vocoded = row["codec"] in VOCODERS
         assert result.lag in LATE.get(row["codec"], range(-192, 193) if is_vocoded else [0]), row
         assert result.message.startswith("The waveform") if is_vocoded else not result.message, row
+
+
+@pytest.mark.parametrize("phase", [0.5, 1, 2, 3])
+@pytest.mark.parametrize("pitches", [(440,), (220, 277, 330), (330, 1250, 5100, 11000)])
+def test_tones_whose_channels_differ_in_phase(pitches, phase):
+    time = np.arange(RATE)[:, None] / RATE
+    chord = sum(np.sin(2 * np.pi * hz * time + [0, phase]) / n for n, hz in enumerate(pitches, 1))
+    reference = 0.1 * chord * (1.2 + np.sin(2 * np.pi * 3 * time))
+    assert paired(reference, delayed(noisy(reference, 60), 100)).lag == 100
+
+
+@pytest.mark.parametrize("hiss", [0, 1e-3])
+@pytest.mark.parametrize("seconds", [16, 40])
+def test_either_signal_may_start_after_a_long_lead_in(seconds, hiss):
+    sound = music(2, channels=1)
+    late = delayed(sound, seconds * RATE)
+    late += hiss * np.random.default_rng(0).standard_normal(late.shape, np.float32)
+    assert (paired(sound, late).lag, paired(late, sound).lag) == (seconds * RATE, -seconds * RATE)
+
+
+def test_a_test_with_other_sound_after_a_long_silence_is_not_called_silent():
+    message = paired(music(2), delayed(music(2, seed=1), 20 * RATE)).message
+    assert message.startswith("The test has no sound until 20.0 s")

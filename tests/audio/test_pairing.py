@@ -3,6 +3,7 @@ import re
 import numpy as np
 import pytest
 import soxr
+from scipy import signal
 
 from peaqx import PeaqxError
 from peaqx.units import RATE
@@ -14,6 +15,10 @@ SURROUND = music(1, channels=6)
 
 def without(samples, start, count):
     return np.delete(samples, np.s_[start : start + count], axis=0)
+
+
+def low_passed(samples, cutoff_hz, order):
+    return signal.sosfiltfilt(signal.butter(order, cutoff_hz, fs=RATE, output="sos"), samples, 0)
 
 
 @pytest.mark.parametrize("count", [12, 500, 4800, RATE])
@@ -77,10 +82,45 @@ def test_a_test_that_turns_into_something_else():
     )
 
 
-@pytest.mark.parametrize("filling", [0, 0.05])
-def test_a_muted_or_noisy_stretch_is_just_distortion(filling):
+@pytest.mark.parametrize("hiss", [0, 5e-5])
+@pytest.mark.parametrize(
+    ("muted", "expected"),
+    [
+        (np.s_[2 * RATE : 3 * RATE], "The test is silent for 0.9 s, first at 2.0 s"),
+        (np.s_[: 3 * RATE], "The test is silent for 3.0 s, first at 0.0 s"),
+        (np.s_[4 * RATE :, 0], "The test's left channel is silent from 4.0 s on"),
+    ],
+)
+def test_a_muted_stretch_is_named_wherever_it_lies(muted, expected, hiss):
     test = MUSIC.copy()
-    test[2 * RATE : 3 * RATE] = filling * np.random.default_rng(0).standard_normal((RATE, 2))
+    test[muted] = hiss * np.random.default_rng(0).standard_normal(test[muted].shape)
+    assert paired(MUSIC, test).message.startswith(expected)
+
+
+@pytest.mark.parametrize("gain_db", [-12, -1, -0.5, 0.5, 1, 6])
+@pytest.mark.parametrize("cutoff_hz", [None, 3500])
+def test_a_plain_gain_is_named_from_half_a_decibel_on(gain_db, cutoff_hz):
+    test = low_passed(MUSIC, cutoff_hz, 8) if cutoff_hz else MUSIC
+    way = "louder" if gain_db > 0 else "quieter"
+    assert f"is {abs(gain_db):.1f} dB {way}" in paired(MUSIC, test * 10 ** (gain_db / 20)).message
+
+
+@pytest.mark.parametrize(("cutoff_hz", "order"), [(1000, 8), (3500, 8), (3000, 1)])
+def test_a_loss_of_treble_is_no_gain(cutoff_hz, order):
+    white = np.random.default_rng(0).standard_normal(MUSIC.shape) / 10
+    for reference in (MUSIC, white):
+        assert paired(reference, low_passed(reference, cutoff_hz, order)).message == ""
+
+
+def test_a_loss_of_bass_is_no_gain():
+    rumble = low_passed(np.random.default_rng(0).standard_normal(MUSIC.shape), 600, 8) / 30
+    high = MUSIC - low_passed(MUSIC, 1500, 8)
+    assert "levels" not in paired(high + rumble / 3, high + rumble / 30).message
+
+
+def test_a_noisy_stretch_is_just_distortion():
+    test = MUSIC.copy()
+    test[2 * RATE : 3 * RATE] = 0.05 * np.random.default_rng(0).standard_normal((RATE, 2))
     assert paired(MUSIC, test).message == ""
 
 
@@ -125,6 +165,8 @@ def test_a_cut_in_tonal_music(data):
             noisy(delayed(MUSIC[:, ::-1], 99)),
             "The left and right channels of the test seem swapped",
         ),
+        (MUSIC * [1, 0.89], "The levels differ: the test's right channel is 1.0 dB quieter"),
+        (MUSIC / 100, "The levels differ: the test is 40.0 dB quieter"),
         (MUSIC * [1, -1], "One channel of the test has inverted polarity"),
         (MUSIC * [1, 0], "The test's right channel is silent"),
         (MUSIC * 0, "The test is silent"),
@@ -143,7 +185,7 @@ def test_each_fault_gets_its_warning_and_no_other(test, expected):
 @pytest.mark.parametrize(
     ("reference", "test"),
     [
-        (MUSIC, MUSIC * 0.8),
+        (MUSIC, MUSIC * 0.96),
         (MUSIC, -MUSIC),
         (MUSIC, MUSIC[:-4000]),
         (MUSIC[: 2 * RATE], MUSIC),
@@ -152,7 +194,16 @@ def test_each_fault_gets_its_warning_and_no_other(test, expected):
         (MUSIC[:, [0, 0]], noisy(MUSIC[:, [0, 0]])),
         (MUSIC * 0, MUSIC),
     ],
-    ids=["2 dB", "inverted", "last frames", "longer", "lead", "tail", "dual mono", "no reference"],
+    ids=[
+        "0.35 dB",
+        "inverted",
+        "last frames",
+        "longer",
+        "lead",
+        "tail",
+        "dual mono",
+        "no reference",
+    ],
 )
 @pytest.mark.parametrize("offsets", [(0, 0), (0.2, 0), (0, -0.2)])
 def test_harmless_differences_get_no_warning(reference, test, offsets):
