@@ -13,6 +13,7 @@ from matplotlib.colors import LinearSegmentedColormap
 from peaqx.analysis.drawing import INK, LITERAL, MUTED, finish, spaced
 from peaqx.analysis.output import visible
 from peaqx.errors import PeaqxError
+from peaqx.stages.variable import POWER
 
 NMR_RANGE_DB = (-10, 30)
 _NMR = ("BS.1387-1, 4.5", "dB")
@@ -27,8 +28,6 @@ _NMR_COLOURS = LinearSegmentedColormap.from_list(
         (1, "#3d0a2e"),
     ],
 )
-POWER = "power"
-"""The `units` of a pattern that is drawn in dB."""
 _POWER_CLAUSES = {
     *(f"BS.1387-1, {n}" for n in ("2.1.7", "2.1.8", "2.2.10", "2.2.11", "3.1.1", "3.1.2", "3.4")),
     *(f"Thiede 1999, {n}" for n in ("4.3.5", "4.3.7", "4.4.3 a", "4.4.3 b")),

@@ -44,7 +44,7 @@ class Scorer:
     def __init__(self, plan: Plan, sink: Sink | None, start: int = 0) -> None:
         self.plan, self.sink, self.start = plan, sink, start
         self.states: States = {}
-        self.summaries = Summaries(plan)
+        self.summaries = Summaries(plan, start)
         self.kept = {variable.name for variable in plan.patterns}
         self.watched = [plan.variable(name) for name in {*self.summaries.reads, *self.kept}]
         self.next_frame: dict[str, int] = {}
@@ -68,7 +68,8 @@ class Scorer:
         self, stop: int, lag: float, of_audio: Sequence[Finding], causes: Sequence[Finding] = ()
     ) -> Outcome:
         """`causes` are findings on the audio that matter only if they explain a missing score."""
-        scores, remarks, complete = self.summaries.finish()
+        is_silent = any(one.kind is Kind.silent_test for one in of_audio)
+        scores, remarks, complete = self.summaries.finish(is_silent)
         if not complete:
             remarks = [*causes, *remarks] or [Finding(Kind.no_value, self._no_frames(stop))]
         computed = {variable.name for stage in self.plan.summaries for variable in stage.writes}

@@ -14,13 +14,12 @@ from peaqx.errors import PeaqxError
 from peaqx.models.mapping import Mapping, mapping_from_json
 from peaqx.stages.stage import Stage
 from peaqx.stages.status import BOOKKEEPING
-from peaqx.stages.variable import GRID, Variable
+from peaqx.stages.variable import GRID, SCALES, Variable
 from peaqx.units import Array
 
 FORMAT, VERSION = "peaqx mapping", 1
 _MOST_BYTES = 16 << 20
-_SCALES = {"sdg": "SDG", "mushra": "MUSHRA score", "mos": "MOS", "ccr": "CCR grade"}
-_TAKEN = {*_SCALES, *(f"{scale}_ci95" for scale in _SCALES), *GRID, *BOOKKEEPING}
+_TAKEN = {*SCALES, *(f"{scale}_ci95" for scale in SCALES), *GRID, *BOOKKEEPING}
 
 
 @dataclass(frozen=True)
@@ -79,7 +78,13 @@ def output_variable(name: str, grade: str, kind: str) -> Variable:
     """The variable that a mapping gives."""
     if name in _TAKEN:
         raise PeaqxError(f"a fitted grade cannot be named {name!r}, which has a meaning already")
-    return Variable(name, long_name=f"fitted {_SCALES[grade]}", source=f"{kind} mapping")
+    return Variable(
+        name,
+        long_name=f"fitted {SCALES[grade]}",
+        source=f"{kind} mapping",
+        better="higher",
+        scale=grade,
+    )
 
 
 def mapping_stage(mapping: Any) -> MappingStage:
@@ -131,8 +136,8 @@ def _from_json(content: Any) -> SavedMapping:
         raise PeaqxError("its inputs must be a list of names")
     if not isinstance(name, str) or name in inputs:
         raise PeaqxError("it needs a name, other than those of its inputs")
-    if grade not in list(_SCALES):
-        raise PeaqxError(f"its grade is {grade!r}, not one of {', '.join(_SCALES)}")
+    if grade not in list(SCALES):
+        raise PeaqxError(f"its grade is {grade!r}, not one of {', '.join(SCALES)}")
     options, settings = content.get("options", {}), content.get("settings", {})
     if not isinstance(settings, dict) or not all(
         isinstance(v, dict) for v in (options, *settings.values())

@@ -8,6 +8,9 @@ from peaqx.errors import PeaqxError
 from peaqx.findings import Finding
 from peaqx.stages.variable import Bands, Frames, Variable
 
+SILENT_TEST = "silent test"
+"""The name of the built-in stages whose score is 1 for a silent test, which then has no grade."""
+
 
 @dataclass(frozen=True, eq=False)
 class Stage:
@@ -73,12 +76,15 @@ class Model:
     Attributes:
         scores: Names of the scalars that a user gets.
         remark: Given the pair's scores, says why any is NaN or not to be trusted.
+        grades: The scores that stand for quality as a whole, each with the least change of it
+            that is worth telling.
     """
 
     stages: Sequence[Stage]
     scores: Sequence[str]
     axes: Sequence[Frames | Bands] = ()
     remark: Callable[[Mapping[str, float]], list[Finding]] | None = None
+    grades: Mapping[str, float] = field(default_factory=dict)
 
 
 def needed_for(names: Sequence[str], stages: Sequence[Stage]) -> list[Stage]:

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from peaqx.errors import PeaqxError
 from peaqx.findings import Finding, Kind
-from peaqx.stages import calls
 from peaqx.stages.planner import Plan
 from peaqx.stages.request import Request
-from peaqx.stages.stage import Stage
-from peaqx.stages.variable import LAST, time_axis
+from peaqx.stages.silence import SharedSilence
+from peaqx.stages.stage import needed_for
+from peaqx.stages.variable import LAST, REFERENCE, TEST, time_axis
+from peaqx.stages.window import Window
 from peaqx.units import RATE, Array
 
 
@@ -29,27 +29,40 @@ def segment_starts(request: Request, samples: int) -> Array:
 class Summaries:
     """Hands each frame to the window of time that holds its centre."""
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: Plan, start: int) -> None:
         self.plan = plan
         names = {name for stage in plan.summaries for name in stage.reads} - {LAST}
         self.reads = [name for name in names if plan.variable(name).dims]
-        self.windows: dict[int, _Window] = defaultdict(lambda: _Window(plan))
+        self.grades = {n: least for m in plan.models.values() for n, least in m.grades.items()}
+        self.silence = SharedSilence(start)
+        self.windows: dict[int, Window] = defaultdict(lambda: Window(plan, plan.summaries))
+        self.sounding: dict[int, Window] = {}
+        """For the windows that have met shared silence: the grades' stages, fed without it."""
 
     def step(self, values: Mapping[str, Any], centres: Mapping[str, tuple[float, int]]) -> None:
         """`centres` has the sample that each pattern's first frame is centred on, and its hop."""
-        if not (self.plan.request.span or self.plan.request.segment):
-            return self.windows[0].step(values)
+        if self.grades and TEST.name in values:
+            self.silence.add(values[REFERENCE.name], values[TEST.name])
         parts: dict[int, dict[str, Any]] = defaultdict(lambda: {LAST: values.get(LAST)})
+        silent: dict[int, dict[str, Array]] = defaultdict(dict)
+        is_whole = not (self.plan.request.span or self.plan.request.segment)
+        if is_whole:
+            parts[0] = dict(values)
         for name in (name for name in self.reads if name in values):
-            value, axis = np.asarray(values[name]), time_axis(self.plan.variable(name))
-            for window, frames in self._split(*centres[name], value.shape[axis]):
-                parts[window][name] = np.ascontiguousarray(value[(slice(None),) * axis + (frames,)])
-        for window, part in parts.items():
-            self.windows[window].step(part)
+            count = np.shape(values[name])[time_axis(self.plan.variable(name))]
+            stretches = [(0, slice(None))] if is_whole else self._split(*centres[name], count)
+            for number, frames in stretches:
+                if not is_whole:
+                    parts[number][name] = self._frames(name, values[name], frames)
+                if self.silence.seconds:
+                    silent[number][name] = self.silence.at(*centres[name], count)[frames]
+        for number, part in parts.items():
+            self._step_without_silence(number, part, silent[number])
+            self.windows[number].step(part)
 
-    def finish(self) -> tuple[dict[str, float | Array], list[Finding], bool]:
-        """The scores, the models' remarks on them, and whether all of them have a value."""
-        results = {number: window.finish() for number, window in sorted(self.windows.items())}
+    def finish(self, is_silent: bool) -> tuple[dict[str, float | Array], list[Finding], bool]:
+        """The scores, the findings on them, and whether all of them have a value."""
+        results = {number: one.finish(is_silent) for number, one in sorted(self.windows.items())}
         if not results:
             return {}, [], False
         last = max(results)
@@ -57,11 +70,41 @@ class Summaries:
             del results[last]  # The file ends too soon after this segment's start.
         names = [variable.name for variable in self.plan.scores]
         complete = not any(math.isnan(one[name]) for one in results.values() for name in names)
+        moved = self._moved_by_silence(results)
         if not self.plan.request.segment:
-            return {name: results[0][name] for name in names}, self._remarks(results[0]), complete
+            scores = {name: results[0][name] for name in names}
+            return dict(scores), self._remarks(results[0]) + moved, complete
         numbers = range(max(results) + 1)
         rows = {n: np.array([results.get(i, {}).get(n, np.nan) for i in numbers]) for n in names}
-        return dict(rows), self._segment_remarks(results), complete
+        return dict(rows), self._segment_remarks(results) + moved, complete
+
+    def _frames(self, name: str, value: Any, frames: slice | Array) -> Array:
+        axis = time_axis(self.plan.variable(name))
+        return np.ascontiguousarray(np.asarray(value)[(slice(None),) * axis + (frames,)])
+
+    def _step_without_silence(
+        self, number: int, part: Mapping[str, Any], silent: Mapping[str, Array]
+    ) -> None:
+        if number not in self.sounding and any(frames.any() for frames in silent.values()):
+            stages = needed_for(list(self.grades), self.plan.summaries)
+            self.sounding[number] = self.windows[number].branch(stages)
+        if window := self.sounding.get(number):
+            kept = {name: ~frames for name, frames in silent.items() if not frames.all()}
+            window.step({name: self._frames(name, part[name], kept[name]) for name in kept})
+
+    def _moved_by_silence(self, results: Mapping[int, Mapping[str, float]]) -> list[Finding]:
+        without = {n: one.finish(False) for n, one in self.sounding.items() if n in results}
+        moved, most = {}, "up to " * bool(self.plan.request.segment)
+        for name, least in self.grades.items():
+            moves = [results[number][name] - one[name] for number, one in without.items()]
+            if move := max((one for one in moves if abs(one) >= least), key=abs, default=0.0):
+                way = "raises" if move > 0 else "lowers"
+                moved[name] = f"{way} {name} by {most}{abs(move):.2f}"
+        text = (
+            f"Digital silence in both signals ({self.silence.seconds:.1f} s) "
+            f"{' and '.join(moved.values())}, as the standard averages over it."
+        )
+        return [Finding(Kind.shared_silence, text, tuple(moved))] * bool(moved)
 
     def _split(self, centre: float, hop: int, count: int) -> Iterator[tuple[int, slice]]:
         start, stop = self.plan.request.span or (0, None)
@@ -103,50 +146,3 @@ def _from(origin: str, remarks: list[Finding]) -> list[Finding]:
 def _unexplained(names: Any, scores: Mapping[str, float]) -> list[Finding]:
     missing = tuple(name for name in names if math.isnan(scores[name]))
     return [Finding(Kind.no_value, f"no value for {', '.join(missing)}.", missing)] * bool(missing)
-
-
-class _Window:
-    """Keeps the per-frame values that summaries want whole, and feeds those that sum as they go."""
-
-    def __init__(self, plan: Plan) -> None:
-        self.plan = plan
-        self.states: calls.States = {}
-        whole = (name for stage in plan.summaries if not stage.finish for name in stage.reads)
-        self.held: dict[str, list[Array]] = {n: [] for n in whole if plan.variable(n).dims}
-        self.fed: set[Stage] = set()
-        self.starved = False
-
-    def step(self, values: Mapping[str, Any]) -> None:
-        for name, blocks in self.held.items():
-            if name in values:
-                blocks.append(np.asarray(values[name]))
-        for stage in self.plan.summaries:
-            if stage.finish and all(name in values for name in stage.reads):
-                calls.call(stage, self.states, [values[name] for name in stage.reads])
-                self.fed.add(stage)
-
-    def finish(self) -> dict[str, float]:
-        values: dict[str, Any] = {}
-        while self.held:
-            name, blocks = self.held.popitem()
-            if blocks:
-                values[name] = np.concatenate(blocks, time_axis(self.plan.variable(name)))
-        scores: dict[str, float] = {}
-        for stage in self.plan.summaries:
-            for variable, result in zip(stage.writes, self._results(stage, values), strict=True):
-                scores[variable.name] = values[variable.name] = _number(stage, result)
-        return scores
-
-    def _results(self, stage: Stage, values: Mapping[str, Any]) -> tuple[Any, ...]:
-        if stage in self.fed:
-            return calls.finish(stage, self.states)
-        if not stage.finish and all(name in values for name in stage.reads):
-            return calls.call(stage, self.states, [values[name] for name in stage.reads])
-        self.starved = True
-        return (math.nan,) * len(stage.writes)
-
-
-def _number(stage: Stage, result: Any) -> float:
-    if np.ndim(result) or np.asarray(result).dtype.kind not in "biuf":
-        raise PeaqxError(f"Stage {stage.name!r} writes a score, so it must return one number.")
-    return float(result) if math.isfinite(result) else math.nan

@@ -8,9 +8,13 @@ from peaqx.errors import PeaqxError
 from peaqx.units import RATE, Array
 
 GROUPS = ("excitation", "adapted", "modulation", "loudness", "nmr", "frames")
+POWER = "power"
+"""The `units` of a pattern that is linear in power, and is drawn in dB."""
 CHANNEL = "channel"
 TIME = "time"
 GRID = ("item", "codec", "bitrate")
+SCALES = {"sdg": "SDG", "mushra": "MUSHRA score", "mos": "MOS", "ccr": "CCR grade"}
+"""The listeners' scales that a score can estimate, and what a grade on each is called."""
 
 
 @dataclass(frozen=True)
@@ -26,6 +30,9 @@ class Variable:
         long_name: What it is, in a few words.
         source: The clause or equation that defines it.
         group: The `keep` group that a pattern belongs to.
+        better: For a score, "higher" or "lower". Without it, rankings take the direction from
+            the data.
+        scale: The listeners' scale that a score estimates: "sdg", "mushra", "mos" or "ccr".
     """
 
     name: str
@@ -36,6 +43,8 @@ class Variable:
     long_name: str = ""
     source: str = ""
     group: str | None = None
+    better: str | None = None
+    scale: str | None = None
 
     def __post_init__(self) -> None:
         if not (self.name.isidentifier() and self.name.isascii()) or self.name.startswith("_"):
@@ -47,13 +56,18 @@ class Variable:
         dtype = np.dtype(self.dtype or ("float32" if dims else "float64"))
         if dtype.kind != "f":
             raise PeaqxError(f"{self.name} needs a float dtype: a missing value is NaN.")
+        for name, choices in (("better", ("higher", "lower")), ("scale", SCALES)):
+            if getattr(self, name) not in (None, *choices):
+                raise PeaqxError(
+                    f"The `{name}` of {self.name} must be one of {', '.join(choices)}."
+                )
         object.__setattr__(self, "dims", dims)
         object.__setattr__(self, "dtype", dtype.name)
 
 
 def attributes_of(variable: Variable) -> dict[str, str]:
     """The attributes that a variable carries in Datasets and stores."""
-    names = ("units", "long_name", "source", "group")
+    names = ("units", "long_name", "source", "group", "better", "scale")
     return {name: getattr(variable, name) for name in names if getattr(variable, name)}
 
 

@@ -69,7 +69,6 @@ def test_codec_delay_grades_are_those_of_gstpeaq_on_aligned_files(data):
         (TEST[: 2 * RATE], "goes unscored"),
         (TEST / 2, "levels differ"),
         (TEST[:, ::-1], "seem swapped"),
-        (TEST * 0, "test is silent"),
         (TEST[:, 0], "mono test"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
@@ -79,6 +78,12 @@ def test_warnings_come_with_a_grade(pair, test, warning):
     assert warning in scores["message"]
     assert (code, scores["status"]) == (0, "ok")
     assert -4 <= scores["odg_basic"] <= 0.3
+
+
+def test_a_silent_test_has_no_grade(pair):
+    code, scores = pair(TEST * 0)
+    assert (code, scores["status"], scores["odg_basic"]) == (1, "undefined", None)
+    assert "silent_test" in scores["findings"]
 
 
 def test_a_truncated_file_is_graded_with_a_warning(pair, tmp_path):

@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import peaqx
+from peaqx.findings import words_of
 from peaqx.stages import from_audio
 from peaqx.stages.status import Status
 from peaqx.stages.variable import GROUPS
@@ -49,7 +50,8 @@ def test_identical_signals_of_any_bandwidth_get_a_grade_near_zero(kind, reading)
         "16 kHz": (REFERENCE[:16_000], 16_000),
     }[kind]
     scores = peaqx.score_pair(signal, signal, rate, models=BOTH, reading=reading)
-    assert (scores.status, scores.message) == (Status.ok, "")
+    assert scores.status == Status.ok
+    assert words_of(int(scores.findings)) == ["narrow_band"] * (kind != "white noise")
     assert abs(scores.odg_basic) < 0.3
     assert abs(scores.odg_advanced) < 0.3
 
@@ -134,12 +136,6 @@ def test_a_silent_reference_has_no_grade(reading):
     assert scores.status == Status.undefined
     assert "reference is silent" in scores.message.item()
     assert np.isnan([scores.odg_basic, scores.odg_advanced, scores.mushra_2f]).all()
-
-
-def test_a_silent_test_has_a_grade_and_a_warning():
-    scores = score(test=0 * TEST)
-    assert scores.status == Status.ok
-    assert "silent" in scores.message.item()
 
 
 def test_heavy_noise_leaves_no_bandwidth_and_points_to_other_models():

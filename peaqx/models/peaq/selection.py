@@ -13,6 +13,7 @@ AUDIBLE_SONE, AUDIBLE_DELAY_S = 0.1, 0.05  # 5.2.4.2
 LEAST_ENERGY = 8000 / 32768**2  # 5.2.4.3
 DATA_SAMPLES, DATA_SUM = 5, 200 / 32768  # 5.2.4.4
 FIRST_HALF, SECOND_HALF = 1, 2
+SILENT_SHARE = 0.95  # Not all: the first frames of a span reach back before it.
 
 
 def energetic(reference: Framed, test: Framed) -> Array:
@@ -42,7 +43,7 @@ class Onsets:
     """Marks the frames after the delay, and grades those after the loudness threshold.
 
     The grade is 2 once both signals have been audible, as the standard asks. It is 1 while only
-    the reference has: such frames count if there are no others, so that a silent test has a grade.
+    the reference has: such frames count if there are no others, so that a silent test has MOVs.
     """
 
     def __init__(self, ear: Ear) -> None:
@@ -68,6 +69,32 @@ class Onsets:
         audible = np.array([reference, reference & test]).any(axis=1)
         first = np.where(audible, frame, np.inf).min(axis=1, initial=np.inf)
         self.onsets = np.minimum(self.onsets, first)
+
+
+class Silence:
+    """Sums up how much of the reference's excitation falls in frames where the test is inaudible.
+
+    The standard has no such rule, and gives a silent test a middling grade.
+    """
+
+    def __init__(self, ear: Ear) -> None:
+        self.ear = ear
+        self.missed = self.total = 0.0
+
+    def __call__(self, reference: Array, test: Array) -> None:
+        ours, theirs = (np.einsum("cnk->n", each) for each in (reference, test))
+        self.total += ours.sum(dtype=float)
+        if len(frames := np.flatnonzero(theirs < ours / 2)):  # Loudness is too dear for all.
+            heard, left = (
+                total_loudness(specific_loudness(each[:, frames], ear=self.ear)).max(axis=0)
+                for each in (reference, test)
+            )
+            is_missed = (heard > AUDIBLE_SONE) & (left < np.minimum(AUDIBLE_SONE, heard / 10))
+            self.missed += ours[frames[is_missed]].sum(dtype=float)
+
+    def result(self) -> bool:
+        """Whether the test is silent."""
+        return self.missed > SILENT_SHARE * self.total
 
 
 def highest_grade(grades: Array) -> Array:

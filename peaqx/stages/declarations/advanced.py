@@ -9,11 +9,11 @@ from peaqx.models.peaq.grouping import CriticalBands
 from peaqx.models.smoothing import Smoother
 from peaqx.stages.declarations import fft_ear
 from peaqx.stages.declarations.fft_ear import averaged, bands_of, standard
-from peaqx.stages.declarations.patterns import PatternStages, grade_stage, remark
+from peaqx.stages.declarations.patterns import NOTICEABLE_ODG, PatternStages, grade_stage, remark
 from peaqx.stages.declarations.signals import carrying, choices, options_of, summing, twins
 from peaqx.stages.registry import Settings
 from peaqx.stages.stage import Model, Stage, needed_for
-from peaqx.stages.variable import CHANNEL, LAST, Frames
+from peaqx.stages.variable import CHANNEL, LAST, POWER, Frames
 
 WIDTH_BARK = 0.5
 FRAME = "bank_frame"
@@ -32,7 +32,8 @@ def declare(settings: Settings) -> Model:
         *_noise_to_mask(bands, settings),
         *fft_ear.spectrum_stages(settings),
         *fft_ear.harmonic_structure_stages(settings),
-        grade_stage("advanced", network.ADVANCED, settings),
+        patterns.silence(),
+        grade_stage("advanced", network.ADVANCED, "bank_silent", settings),
     ]
     frames = Frames(FRAME, EAR.hop, frame_centre(settings.reading.bank_newest_sample))
     return Model(
@@ -45,12 +46,13 @@ def declare(settings: Settings) -> Model:
             bands_of("bank_band", EAR),
         ],
         remark=partial(remark, "advanced", network.ADVANCED),
+        grades={"odg_advanced": NOTICEABLE_ODG},
     )
 
 
 def _bank_ear(patterns: PatternStages, settings: Settings) -> list[Stage]:
     reading = settings.reading
-    pattern = partial(patterns.pattern, group="excitation")
+    pattern = partial(patterns.pattern, units=POWER, group="excitation")
     frames = standard("bank_samples", "frames", "2.2.2", dims=(CHANNEL, FRAME, "sample"))
     data = patterns.flag("bank_data", "frame holds data, if not 0", "5.2.4.4", group="excitation")
     fields = choices(settings, "bank_gain_db", "smooth_slopes", "bank_newest_sample")

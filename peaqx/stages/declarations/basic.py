@@ -12,7 +12,7 @@ from peaqx.models.peaq.detection import detection
 from peaqx.models.peaq.grouping import CriticalBands
 from peaqx.stages.declarations import fft_ear
 from peaqx.stages.declarations.fft_ear import FRAMES, PER_FRAME, averaged, standard
-from peaqx.stages.declarations.patterns import PatternStages, grade_stage, remark
+from peaqx.stages.declarations.patterns import NOTICEABLE_ODG, PatternStages, grade_stage, remark
 from peaqx.stages.declarations.signals import SIGNALS, both, choices, of_signal, options_of
 from peaqx.stages.registry import Settings
 from peaqx.stages.stage import Model, Stage
@@ -36,13 +36,15 @@ def declare(settings: Settings) -> Model:
         *_noise_loudness(patterns, settings),
         *_detection(patterns, settings),
         *fft_ear.harmonic_structure_stages(settings),
-        grade_stage("basic", network.BASIC, settings),
+        patterns.silence(),
+        grade_stage("basic", network.BASIC, "basic_silent", settings),
     ]
     return Model(
         stages,
         scores=["odg_basic", "di_basic", *network.BASIC.inputs],
         axes=[FRAMES, fft_ear.bands_of("basic_band", bands.ear)],
         remark=partial(remark, "basic", network.BASIC),
+        grades={"odg_basic": NOTICEABLE_ODG},
     )
 
 
@@ -51,8 +53,8 @@ def _bandwidth(settings: Settings) -> list[Stage]:
         "fft_bandwidth", "bandwidth", "4.4.1", dims=PER_FRAME, units="bins", group="excitation"
     )
     movs = [
-        standard("BandwidthRefB", "mean bandwidth of the reference", "4.4.2", units="bins"),
-        standard("BandwidthTestB", "mean bandwidth of the test", "4.4.2", units="bins"),
+        standard(name, f"mean bandwidth of the {signal}", "4.4.2", units="bins", better="higher")
+        for name, signal in zip(("BandwidthRefB", "BandwidthTestB"), SIGNALS, strict=True)
     ]
     return [
         Stage(

@@ -49,7 +49,7 @@ def per_frame(model: str, equation: int) -> Variable:
 def pooled(model: str, stages: list[Stage], settings: Settings) -> Model:
     """The whole model, given the stages that lead from frames to its distortion."""
     (distortion,) = stages[-1].writes
-    score = partial(Variable, source=f"{distortion.source}, pooled")
+    score = partial(Variable, source=f"{distortion.source}, pooled", better="lower")
     scores = [
         score(f"{model}_{name}", units=units, long_name=f"{text} by {model.title()}'s model")
         for name, units, text in _POOLED

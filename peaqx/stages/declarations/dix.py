@@ -74,7 +74,13 @@ def _momentary(name: str) -> Variable:
 def _scores(name: str) -> list[Variable]:
     text, section, units = _MEASURES[name]
     return [
-        thesis(f"{prefix}_{name}", f"{text}, {kind} average", f"{section} and 4.6.4", units=units)
+        thesis(
+            f"{prefix}_{name}",
+            f"{text}, {kind} average",
+            f"{section} and 4.6.4",
+            units=units,
+            better="lower",
+        )
         for prefix, kind in AVERAGES.items()
     ]
 

@@ -13,7 +13,7 @@ from peaqx.models.peaq.modulation import Modulation
 from peaqx.models.smoothing import Smoother
 from peaqx.stages.declarations.signals import SIGNALS, both, carrying, of_signal, twins
 from peaqx.stages.stage import Stage
-from peaqx.stages.variable import CHANNEL, Variable
+from peaqx.stages.variable import CHANNEL, POWER, Variable
 
 FRAME, BAND = "dix_frame", "dix_band"
 _UPWARD = ("slope_hz", "slope_per_db", "least_slope", "slope_ms")
@@ -30,6 +30,7 @@ def chosen(options: Options, *names: str) -> dict[str, Any]:
 
 
 _pattern = partial(thesis, dims=(CHANNEL, FRAME, BAND))
+_power = partial(_pattern, units=POWER)
 
 
 def ear_stages(options: Options, ear: Ear, level: float) -> list[Stage]:
@@ -40,14 +41,14 @@ def ear_stages(options: Options, ear: Ear, level: float) -> list[Stage]:
         *twins(
             "DIX's filter bank",
             reads=["dix_samples_{}"],
-            writes=[_pattern("unsmeared", "unsmeared excitation", "4.3.7", group="excitation")],
+            writes=[_power("unsmeared", "unsmeared excitation", "4.3.7", group="excitation")],
             settings={"level": level} | chosen(options, *bank, "backward_ms"),
             **carrying(DixEar, options, ear, level),
         ),
         *twins(
             "DIX's forward masking",
             reads=["dix_unsmeared_{}"],
-            writes=[_pattern("excitation", "excitation", "4.3.5", group="excitation")],
+            writes=[_power("excitation", "excitation", "4.3.5", group="excitation")],
             settings=chosen(options, "forward_ms", "forward_100hz_ms"),
             **carrying(Smoother, ear.masking_decay),
         ),
@@ -56,8 +57,8 @@ def ear_stages(options: Options, ear: Ear, level: float) -> list[Stage]:
 
 def derived_stages(options: Options, ear: Ear) -> list[Stage]:
     adapted = [
-        _pattern("levelled", "level-adapted pattern", "4.4.3 a", group="adapted"),
-        _pattern("adapted", "spectrally adapted pattern", "4.4.3 b", group="adapted"),
+        _power("levelled", "level-adapted pattern", "4.4.3 a", group="adapted"),
+        _power("adapted", "spectrally adapted pattern", "4.4.3 b", group="adapted"),
     ]
     modulated = partial(_pattern, section="4.5", group="modulation")
     specific = _pattern(

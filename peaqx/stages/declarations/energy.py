@@ -23,6 +23,7 @@ SCORE = Variable(
     "energy_threshold",
     units="20 µPa",
     long_name="magnitude below which the reference has the energy that the test lost",
+    better="lower",
     source=SOURCE,
 )
 

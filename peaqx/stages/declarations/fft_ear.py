@@ -13,7 +13,7 @@ from peaqx.models.peaq.harmonic_structure import harmonic_structure
 from peaqx.stages.declarations.signals import both, carrying, choices, twins
 from peaqx.stages.registry import Settings
 from peaqx.stages.stage import Stage
-from peaqx.stages.variable import CHANNEL, LAST, Bands, Frames, Variable
+from peaqx.stages.variable import CHANNEL, LAST, POWER, Bands, Frames, Variable
 from peaqx.units import Array
 
 FRAMES = Frames("fft_frame", spectrum.HOP, spectrum.SIZE / 2)
@@ -21,7 +21,8 @@ PER_FRAME = (CHANNEL, FRAMES.name)
 
 
 def standard(name: str, long_name: str, clause: str, **rest: Any) -> Variable:
-    """A variable that Annex 2 of the standard defines."""
+    """A variable that Annex 2 of the standard defines. Its scores are distortions, unless said."""
+    rest = rest if rest.get("dims") else {"better": "lower"} | rest
     return Variable(name, long_name=long_name, source=f"BS.1387-1, {clause}", **rest)
 
 
@@ -73,7 +74,7 @@ def spectrum_stages(settings: Settings) -> list[Stage]:
 
 def excitation_stages(name: str, bands: CriticalBands, settings: dict[str, object]) -> list[Stage]:
     """The unsmeared excitation and the excitation of both signals, and the noise between them."""
-    pattern = partial(standard, dims=(*PER_FRAME, f"{name}_band"), group="excitation")
+    pattern = partial(standard, dims=(*PER_FRAME, f"{name}_band"), units=POWER, group="excitation")
     return [
         *twins(
             "frequency spreading",

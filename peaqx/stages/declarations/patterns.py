@@ -2,14 +2,14 @@
 
 from collections.abc import Mapping
 from functools import partial
-from math import isnan
+from math import isnan, nan
 
 from peaqx.findings import Finding, Kind
 from peaqx.models.peaq import loudness, modulation
 from peaqx.models.peaq.adaptation import LevelAdaptation, PatternAdaptation
 from peaqx.models.peaq.ear import Ear
 from peaqx.models.peaq.network import Network, objective_difference_grade
-from peaqx.models.peaq.selection import Onsets
+from peaqx.models.peaq.selection import Onsets, Silence
 from peaqx.stages.declarations.fft_ear import standard
 from peaqx.stages.declarations.signals import (
     SIGNALS,
@@ -18,11 +18,14 @@ from peaqx.stages.declarations.signals import (
     choices,
     no_value,
     of_signal,
+    summing,
     twins,
 )
 from peaqx.stages.registry import Settings
-from peaqx.stages.stage import Stage
-from peaqx.stages.variable import CHANNEL
+from peaqx.stages.stage import SILENT_TEST, Stage
+from peaqx.stages.variable import CHANNEL, POWER, Variable
+
+NOTICEABLE_ODG = 0.05
 
 
 class PatternStages:
@@ -69,13 +72,22 @@ class PatternStages:
             function=partial(loudness.noise_loudness, ear=self.ear, masking=masking),
         )
 
+    def silence(self) -> Stage:
+        """Its score is read by the grades, which a silent test does not get."""
+        return Stage(
+            SILENT_TEST,
+            reads=both(f"{self.name}_unsmeared"),
+            writes=[Variable(f"{self.name}_silent", long_name="1 if the test is inaudible")],
+            **summing(Silence, self.ear),
+        )
+
     def _adaptation(self) -> list[Stage]:
         name, fast_sums = self.name, self.settings.reading.fast_adaptation_sums
         levelled = self.pattern(
-            f"{name}_levelled", "level-adapted pattern", "3.1.1", group="adapted"
+            f"{name}_levelled", "level-adapted pattern", "3.1.1", units=POWER, group="adapted"
         )
         adapted = self.pattern(
-            f"{name}_adapted", "spectrally adapted pattern", "3.1.2", group="adapted"
+            f"{name}_adapted", "spectrally adapted pattern", "3.1.2", units=POWER, group="adapted"
         )
         return [
             Stage(
@@ -140,17 +152,29 @@ class PatternStages:
         )
 
 
-def grade_stage(version: str, network: Network, settings: Settings) -> Stage:
-    def grade(*movs: float) -> tuple[float, float]:
+def grade_stage(version: str, network: Network, silent: str, settings: Settings) -> Stage:
+    """`silent` names the score that says whether the test is silent."""
+
+    def grade(is_silent: float, *movs: float) -> tuple[float, float]:
+        if is_silent:
+            return nan, nan
         index = network.distortion_index(movs, clip=settings.reading.clip_inputs)
         return objective_difference_grade(index), index
 
     return Stage(
         f"{version} network",
-        reads=list(network.inputs),
+        reads=[silent, *network.inputs],
         writes=[
-            standard(f"odg_{version}", f"Objective Difference Grade, {version.title()}", "6.1"),
-            standard(f"di_{version}", f"Distortion Index, {version.title()}", "6.1"),
+            standard(
+                f"odg_{version}",
+                f"Objective Difference Grade, {version.title()}",
+                "6.1",
+                better="higher",
+                scale="sdg",
+            ),
+            standard(
+                f"di_{version}", f"Distortion Index, {version.title()}", "6.1", better="higher"
+            ),
         ],
         function=grade,
         settings=choices(settings, "clip_inputs"),
@@ -168,6 +192,8 @@ def remark(version: str, network: Network, scores: Mapping[str, float]) -> list[
         )
     if missing:
         return no_value(f"no grade, as there is no frame to average for {', '.join(missing)}.")
+    if isnan(scores[f"odg_{version}"]):
+        return no_value("no grade, as the test is silent.")
     if beyond := network.beyond_training([scores[name] for name in network.inputs]):
         text = (
             "the grade cannot be trusted, and may even rise as quality falls. Outside the range "

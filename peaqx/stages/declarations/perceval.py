@@ -37,17 +37,26 @@ _PER_RANGE = (
     ("variation", "coefficient of variation of the distortion", "2.2.5", "1"),
     ("similarity", "similarity of reference and error spectra", "2.2.6", "1"),
 )
+_NEUTRAL = ("mean_level", "level_at_max", "similarity")  # Neither more nor less is better.
 
 
 def declare(settings: Settings) -> Model:
     options_of("perceval", settings)
     per_frame = [_variable(*row, dims=(*PER_FRAME, RANGE), group="frames") for row in _PER_FRAME]
     scores = [
-        _variable(f"{name}_{part}", f"{text}, {low} to {high} Hz", section, units)
+        _variable(
+            f"{name}_{part}",
+            f"{text}, {low} to {high} Hz",
+            section,
+            units,
+            better=None if name in _NEUTRAL else "lower",
+        )
         for name, text, section, units in _PER_RANGE
         for part, (low, high) in features.RANGES_HZ.items()
     ]
-    scores.append(_variable("harmonic_structure", "harmonic structure of the error", "2.2.7"))
+    scores.append(
+        _variable("harmonic_structure", "harmonic structure of the error", "2.2.7", better="lower")
+    )
     reads = [*(variable.name for variable in per_frame), "perceval_ehs", "perceval_late"]
     stages = [
         *fft_ear.spectrum_stages(settings),
