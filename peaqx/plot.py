@@ -13,7 +13,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from peaqx.analysis import drawing, plot_pattern, plot_scores, ranking, rows
+from peaqx.analysis import drawing, plot_pattern, plot_scores, rows
 from peaqx.analysis.graded import GRADE
 from peaqx.analysis.joining import Grades
 from peaqx.analysis.measures import Measured
@@ -69,7 +69,7 @@ def bitrate(
     else:
         column = measured.choose(measure)
         title = measured.title(column)
-    means, styles = ranking.means_of(measured.rows, column), drawing.styles_of(measured.rows.codec)
+    means, styles = measured.means(column), drawing.styles_of(measured.rows.codec)
     plot_scores.draw_bitrate(ax := drawing.axes_or_new(ax), means, title, styles)
     return ax
 

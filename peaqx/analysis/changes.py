@@ -9,12 +9,14 @@ import xarray as xr
 
 from peaqx.analysis.rows import rows_of
 from peaqx.errors import PeaqxError
+from peaqx.findings import Kind, untrusted_mask
 from peaqx.stages.variable import GRID
 
-FAILING = ("dropped", "lost")
+FAILING = ("dropped", "lost", "untrusted")
 
 _GRADES = ("odg_basic", "odg_advanced")
 _UNLABELLED = {"item": "all", "codec": "all", "bitrate": 0.0}
+_SILENT = Kind.silent_test.bit
 _ROUNDING = 1e-9  # A drop of just the limit is within it.
 
 
@@ -22,7 +24,8 @@ def changes_of(old: xr.Dataset, new: xr.Dataset, max_drop: float) -> pd.DataFram
     """A row for each ODG that both have and each pair that either has.
 
     The index is measure, item, codec, bitrate and any segment. The columns are `old`, `new`,
-    `change`, `verdict`, `message`, and the bitrates reached, `old_rate` and `new_rate`.
+    `change`, `verdict`, `message`, and the bitrates reached, `old_rate` and `new_rate`. Where only
+    one of the two grades can be trusted, `change` is NaN and `is_fair` is false.
     """
     _check_options(old, new)
     measures = [name for name in _GRADES if name in old and name in new]
@@ -35,24 +38,38 @@ def changes_of(old: xr.Dataset, new: xr.Dataset, max_drop: float) -> pd.DataFram
     before, after = _side(old, measures, "old"), _side(new, measures, "new")
     _check_overlap(before, after)
     rows = before.join(after, how="outer").sort_index()
-    rows["change"] = rows["new"] - rows["old"]
+    old_doubts, new_doubts = (rows[f"{s}_doubts"].fillna(0).astype("int64") for s in ("old", "new"))
     had, has_now = rows["old"].notna(), rows["new"].notna()
-    rows["verdict"] = np.select(
-        [rows["change"] < -max_drop - _ROUNDING, had & has_now, had, has_now],
-        ["dropped", "held", "lost", "gained"],
-        "ungraded",
-    )
+    is_untrusted = (had & (new_doubts & ~old_doubts != 0)) | (new_doubts & _SILENT != 0)
+    is_mended = has_now & (old_doubts & ~new_doubts != 0)
+    rows["is_fair"] = ~(is_untrusted | is_mended)
+    rows["is_doubtful"] = had & has_now & rows["is_fair"] & (new_doubts != 0)
+    rows["change"] = (rows["new"] - rows["old"]).where(rows["is_fair"])
+    verdicts = {
+        "lost": had & ~has_now,
+        "untrusted": is_untrusted,
+        "dropped": rows["change"] < -max_drop - _ROUNDING,
+        "held": rows["change"].notna(),
+        "gained": has_now,
+    }
+    rows["verdict"] = np.select(list(verdicts.values()), list(verdicts), "ungraded")
     rows["message"] = rows["new_message"].fillna("missing from the new store")
-    return rows.drop(columns=["old_message", "new_message"])
+    return rows.drop(columns=["old_message", "new_message", "old_doubts", "new_doubts"])
 
 
-def notes_on(old: xr.Dataset, new: xr.Dataset) -> list[str]:
+def notes_on(old: xr.Dataset, new: xr.Dataset, changes: pd.DataFrame) -> list[str]:
     """What does not stop a comparison, but may bear on it."""
     notes = [
         f"Only one store has {name}, so it is not compared."
         for name in _GRADES
         if (name in old) != (name in new)
     ]
+    for name, count in changes["is_doubtful"].groupby("measure").sum().items():
+        if count:
+            notes.append(
+                f"In both stores, {count} of the values of {name} cannot be trusted. They are "
+                "compared as they are, but may rise as quality falls."
+            )
     versions = [json.loads(one.attrs.get("versions", "{}")).get("peaqx") for one in (old, new)]
     if all(versions) and versions[0] != versions[1]:
         notes.append("The old store was scored by peaqx {}, the new one by {}.".format(*versions))
@@ -92,7 +109,9 @@ def _side(scores: xr.Dataset, measures: list[str], side: str) -> pd.DataFrame:
     }
     is_done = status.isin(["ok", "undefined"])
     tables = {
-        name: pd.DataFrame({side: rows[name].astype(float).where(is_done), **shared})
+        name: pd.DataFrame({side: rows[name].astype(float).where(is_done), **shared}).assign(
+            **{f"{side}_doubts": rows.get("findings", 0) & untrusted_mask(name)}
+        )
         for name in measures
     }
     return pd.concat(tables, names=["measure"])

@@ -18,7 +18,7 @@ _PER_PAIR = {
     "old": "ODG in the old store",
     "new": "ODG in the new store",
     "change": "new ODG less old ODG",
-    "verdict": "held, dropped, lost, gained or ungraded",
+    "verdict": "held, dropped, lost, untrusted, gained or ungraded",
     "message": "why the new store has no grade, and its warnings",
 }
 _PER_CODEC = {
@@ -41,8 +41,9 @@ def compare(old: Source, new: Source, *, max_drop: float = 0.1) -> xr.Dataset:
 
     Along measure, item, codec and bitrate the result has `old`, `new`, `change`, `message` and a
     `verdict`: "held", "dropped" (by more than `max_drop`), "lost" (only the old has a grade),
-    "gained", "ungraded", or "" where neither has the pair. `attrs["passed"]` says that none was
-    dropped or lost.
+    "untrusted" (the test is silent, or a new finding spoils its grade), "gained" (only the new has
+    a grade to trust), "ungraded", or "" where neither has the pair. `attrs["passed"]` says that
+    none was dropped, lost or untrusted.
 
     Along measure and codec it has `mean_change`, and Bjøntegaard's delta rate `bd_rate`: the
     change of bitrate at equal ODG in per cent, negative for a saving. Both come with `*_low` and
@@ -64,7 +65,9 @@ def compare(old: Source, new: Source, *, max_drop: float = 0.1) -> xr.Dataset:
     pairs = _labelled(rows, _PER_PAIR).fillna({"verdict": "", "message": ""})
     result = pairs.merge(_labelled(codecs, _PER_CODEC), join="outer")
     passed = not rows["verdict"].isin(FAILING).any()
-    return result.assign_attrs(passed=passed, max_drop=max_drop, notes=notes_on(before, after))
+    return result.assign_attrs(
+        passed=passed, max_drop=max_drop, notes=notes_on(before, after, rows)
+    )
 
 
 def _labelled(rows: pd.DataFrame, long_names: dict[str, str]) -> xr.Dataset:
@@ -93,7 +96,7 @@ def _delta_rate(rows: pd.DataFrame) -> dict[str, Any]:
 
 def _curves(rows: pd.DataFrame) -> list[Curve]:
     """By the bitrates reached if every point has one, so that spending more is no gain."""
-    rows = rows[rows["bitrate"] > 0]
+    rows = rows[(rows["bitrate"] > 0) & rows["is_fair"]]
     if "segment" in rows:
         rows = rows.groupby("bitrate", as_index=False).mean(numeric_only=True)
     points = {side: rows.dropna(subset=side) for side in ("old", "new")}

@@ -1,14 +1,14 @@
 """The agreement of every measure with the listeners, as one table."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from peaqx.analysis import agreement, bootstrap, criteria
+from peaqx.analysis import agreement, bootstrap
 from peaqx.analysis.agreement import GROUP, ITEM, POINT, Cloud
 from peaqx.analysis.coefficients import COEFFICIENTS
 from peaqx.analysis.graded import (
@@ -129,7 +129,7 @@ def _numbered(graded: Graded, by: list[str], within: list[str]) -> Graded:
 
     items = pd.factorize(rows["item"].astype(str).where(rows[GRADE].notna()), sort=True)[0]
     numbers = {ITEM: items, POINT: number(by), GROUP: number(within)}
-    return Graded(rows.assign(**numbers), graded.measures, graded.unmatched)
+    return replace(graded, rows=rows.assign(**numbers))
 
 
 @dataclass(frozen=True)
@@ -180,7 +180,7 @@ class _Judge:
                 found |= _with_interval(name, resampled, items)
             found |= agreement.errors(sound) if len(self.graded.scales) == 1 else {}
             found |= self._advantage(measure, clouds) if measure != self.rival else {}
-        if own and criteria.estimates_sdg(measure):
+        if own and self.graded.estimates_sdg(measure):
             found |= agreement.itu_criteria(own)
         remarks = [explain(left_out)] if left_out else []
         return found | {"message": "; ".join(remarks + self._reasons(own, found, items))}

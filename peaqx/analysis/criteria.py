@@ -14,9 +14,12 @@ SEVERE_ERROR = 1.0
 """Grades by which a severe outlier is off (Table 7.5)."""
 
 
-def estimates_sdg(measure: str) -> bool:
-    """Whether a measure is on the SDG's own scale, so that these criteria apply to it."""
-    return measure.startswith(("odg", "sdg_"))
+def estimates_sdg(measure: str, scale: str | None) -> bool:
+    """Whether these criteria apply to a measure that is declared to be on `scale`.
+
+    Without a declaration, a user asks for them by a name that starts with `odg` or `sdg_`.
+    """
+    return scale == "sdg" if scale else measure.startswith(("odg", "sdg_"))
 
 
 def absolute_error_score(odg: Array, sdg: Array, ci95: Array) -> float:

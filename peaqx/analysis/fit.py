@@ -203,7 +203,7 @@ def _doubts(record: dict[str, Any], tested: dict[str, float], graded: Graded) ->
         )
     if not tested["skill"] > 0:
         doubts.append("The fit has no skill: on unseen items, the mean grade predicts as well.")
-    if refitted := [name for name in graded.measures if name.endswith("_fitted")]:
+    if refitted := [name for name in graded.measures if graded.meanings[name].is_fitted]:
         doubts.append(f"If {refitted[0]} was fitted to these grades, the figures are too good.")
     return doubts
 

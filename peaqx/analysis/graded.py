@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from peaqx.analysis.criteria import estimates_sdg
 from peaqx.analysis.joining import Grades, join, open_table
+from peaqx.analysis.meanings import Meaning, meaning_of
 from peaqx.analysis.rows import (
     GRADES,
     Source,
@@ -36,15 +38,21 @@ class Graded:
             stores, STORE.
         measures: The columns that are measures.
         unmatched: How many of the grades that were joined belong to no pair.
+        meanings: Of each measure.
     """
 
     rows: pd.DataFrame
     measures: list[str]
     unmatched: int
+    meanings: dict[str, Meaning]
 
     @property
     def scales(self) -> list[str]:
         return list(self.rows[SCALE].unique())
+
+    def estimates_sdg(self, measure: str) -> bool:
+        """Whether a measure is on the SDG's own scale, so that the ITU-R's criteria apply to it."""
+        return estimates_sdg(measure, self.meanings[measure].scale)
 
     def usable(self, measures: Sequence[str]) -> pd.DataFrame:
         """The rows that have a grade and a value of each of these measures."""
@@ -112,7 +120,8 @@ def gather(
         raise PeaqxError(
             f"No pair of {', '.join(stores)} has a grade. Add them with --grades FILE."
         )
-    return Graded(rows, wanted, unmatched)
+    meanings = {n: meaning_of(next(s[n] for s in stores.values() if n in s)) for n in wanted}
+    return Graded(rows, wanted, unmatched, meanings)
 
 
 def _check_named(stores: dict[str, xr.Dataset], no_measures: set[str]) -> None:

@@ -1,21 +1,23 @@
 """The pairs that a plot or a report shows, and how to read each of their measures."""
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from peaqx.analysis.criteria import estimates_sdg
 from peaqx.analysis.graded import GRADE, gather, open_all
 from peaqx.analysis.joining import Grades
+from peaqx.analysis.meanings import Meaning
+from peaqx.analysis.ranking import Means, means_of
 from peaqx.analysis.rows import Source, matching, measures_of, pair_dims
-from peaqx.stages.registry import MODELS
+from peaqx.findings import Kind, untrusted_mask
 
 _GRADE_TITLES = {"sdg": "SDG", "mushra": "MUSHRA", "mos": "MOS"}
 _TITLES = {"odg_basic": "Basic ODG", "odg_advanced": "Advanced ODG", "mushra_2f": "2f-model score"}
-_QUALITIES = ("odg", "di_", "sdg_", "mushra_", "mos_", "ccr_", "Bandwidth")
-_NEITHER = re.compile("_(level|similarity)_")
+_INDICES = ("di_basic", "di_advanced")
+_WORST_GRADES = {"sdg": -4.0, "mushra": 0.0, "mos": 1.0, "ccr": -3.0}
 _UNLABELLED = {"codec": "", "bitrate": 0.0}
 _ENOUGH_VALUES = 0.9
 
@@ -35,6 +37,7 @@ class Measured:
     measures: list[str]
     grade: str | None
     unmatched: int
+    meanings: dict[str, Meaning]
 
     @staticmethod
     def of(source: Source, grades: Grades | None = None, *, graded: bool = False) -> "Measured":
@@ -47,7 +50,7 @@ class Measured:
         rows = found.rows.assign(**{k: v for k, v in _UNLABELLED.items() if k not in found.rows})
         rows["codec"] = rows["codec"].astype(str)
         grade = found.scales[0] if rows[GRADE].notna().any() else None
-        return Measured(scores, rows, found.measures, grade, found.unmatched)
+        return Measured(scores, rows, found.measures, grade, found.unmatched, found.meanings)
 
     @property
     def grade_title(self) -> str:
@@ -58,8 +61,8 @@ class Measured:
         if measure:
             return matching(measure, self.measures)[0]
         counts = self.rows[self.measures].count()
-        grades = [m for m in self.measures if m in _TITLES or m.endswith("_fitted")]
-        grades.sort(key=lambda name: (not name.startswith("odg"), name != "odg_basic"))
+        grades = [name for name in self.measures if self.meanings[name].scale]
+        grades.sort(key=lambda name: (name != "odg_basic", name != "odg_advanced"))
         usable = [name for name in grades if counts[name]] or self.measures
         return next(
             name for name in usable if counts[name] >= _ENOUGH_VALUES * counts[usable].max()
@@ -73,16 +76,43 @@ class Measured:
     def direction(self, measure: str) -> int:
         """1 if more is better, -1 if less is.
 
-        The built-in models mostly give grades and distortions. Any other measure is taken to rise
-        with quality unless it falls with the grades or, failing those, the ODG or the bitrate.
+        A measure that does not declare it is taken to rise with quality, unless it falls with the
+        grades or, failing those, the ODG or the bitrate.
         """
-        if measure.startswith(_QUALITIES) or measure.endswith("_fitted"):
-            return 1
-        if self.scores[measure].attrs.get("model") in MODELS and not _NEITHER.search(measure):
-            return -1
+        if better := self.meanings[measure].better:
+            return 1 if better == "higher" else -1
         guides = [n for n in (GRADE, "odg_basic", "odg_advanced", "bitrate") if n in self.rows]
         trends = self.rows[[measure, *guides]].corr("spearman").iloc[0, 1:].dropna()
         return -1 if len(trends) and trends.iloc[0] < 0 else 1
+
+    def is_on_grades_scale(self, measure: str) -> bool:
+        """Whether the listeners gave SDGs, and the measure estimates those."""
+        return self.grade == "sdg" and estimates_sdg(measure, self.meanings[measure].scale)
+
+    def forfeited(self, measure: str) -> pd.Series:
+        """The pairs whose value cannot be trusted, or is lost where their item has others."""
+        rows, findings = self.rows, self.rows.get("findings", 0)
+        has_value = rows[measure].notna()
+        is_lost = rows["status"].isin(["failed", "undefined"]) & (~has_value | self._gaps(measure))
+        is_lost &= has_value.groupby(rows["item"]).transform("any")
+        is_lost &= (findings & Kind.not_computed.bit == 0) | (rows["status"] == "failed")
+        return is_lost | (has_value & (findings & untrusted_mask(measure) != 0))
+
+    def means(self, column: str) -> Means:
+        """Of a measure or GRADE. A forfeited pair counts as the worst, so it is no advantage."""
+        if column == GRADE:
+            return means_of(self.rows, GRADE)
+        values, direction = self.rows[column], self.direction(column)
+        worst = direction * (direction * values).min()
+        if direction > 0 and (scale := self.meanings[column].scale) in _WORST_GRADES:
+            worst = min(worst, _WORST_GRADES[scale])
+        counted = values.mask(self.forfeited(column), worst)
+        return means_of(self.rows.assign(**{column: counted}), column)
+
+    def _gaps(self, measure: str) -> pd.Series:
+        """The pairs that have fewer segments with a value than another of their item."""
+        counts = self.rows.get(_segments_of(measure), pd.Series(0, self.rows.index))
+        return counts < counts.groupby(self.rows["item"]).transform("max")
 
     def strongest_first(self, measures: list[str]) -> list[str]:
         """By the size of their correlation with the grades."""
@@ -91,8 +121,8 @@ class Measured:
 
     def movs(self) -> list[str]:
         """The measures that are no grade or distortion index themselves, if there are any."""
-        grades = _QUALITIES[:-1]
-        return [name for name in self.measures if not name.startswith(grades)] or self.measures
+        others = [n for n in self.measures if not (self.meanings[n].scale or n in _INDICES)]
+        return others or self.measures
 
 
 def _pooled(scores: xr.Dataset) -> xr.Dataset:
@@ -100,4 +130,10 @@ def _pooled(scores: xr.Dataset) -> xr.Dataset:
         return scores
     names = [name for name in measures_of(scores) if "segment" in scores[name].dims]
     means = {name: scores[name].mean("segment", keep_attrs=True) for name in names}
-    return scores.assign(means).drop_dims("segment")
+    counts = {_segments_of(name): scores[name].count("segment") for name in names}
+    return scores.assign(means).assign_coords(counts).drop_dims("segment")
+
+
+def _segments_of(measure: str) -> str:
+    """The name of a coordinate: how many of a pair's segments have a value."""
+    return f"segments of {measure}"

@@ -37,7 +37,7 @@ def draw_agreement(ax: Axes, measured: Measured, measure: str) -> None:
         ax.hlines(rows[measure], *ends, colors=colours, linewidth=0.7, alpha=0.35)
     _points(ax, rows, measure, styles, size=4.5)
     keys: dict[str, Any] = {codec: styles[codec] for codec in sorted(set(rows["codec"]))}
-    if measured.grade == "sdg" and criteria.estimates_sdg(measure):
+    if measured.is_on_grades_scale(measure):
         keys |= _tolerance_scheme(ax, rows, measure)
     finish(ax, measured.grade_title, measured.title(measure))
     legend(ax, keys)

@@ -122,7 +122,7 @@ def _read(path: str | os.PathLike[str]) -> pd.DataFrame:
     table = read_table(path, _lacks)
     records = []
     for row in table.rows:
-        record: dict[str, str | float] = {name: row.cells.get(name, "") for name in table.columns}
+        record: dict[str, str | float] = {name: table.text(row, name) for name in table.columns}
         try:
             record[CCR] = parse_number(str(record[CCR]))
             for name in {"bitrate" + side for side in _SIDES} & set(record):

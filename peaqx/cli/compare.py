@@ -24,7 +24,7 @@ def compare(
     ] = 0.1,
     as_json: Json = False,
 ) -> None:
-    """Show what changed between two stores; exit 1 if a pair got worse or lost its grade."""
+    """Show what changed between two stores; exit 1 if a pair got worse or lost a sound grade."""
     from peaqx.analysis.compare import compare
 
     result = compare(old, new, max_drop=max_drop)
@@ -83,7 +83,8 @@ def _print_pairs(pairs: "pd.DataFrame") -> None:
     ordered = pairs.sort_values("change", key=lambda change: -change.abs(), kind="stable")
     verdict = ordered["verdict"]
     _print_changes(ordered[verdict == "dropped"], "Dropped too far", _MOST_FAILING)
-    _print_reasons(ordered[verdict == "lost"])
+    _print_reasons(ordered[verdict == "lost"], "Lost their grade")
+    _print_reasons(ordered[verdict == "untrusted"], "Have no grade that can be trusted")
     moved = (verdict == "held") & (ordered["change"].abs() >= _SHOWN_CHANGE)
     _print_changes(ordered[moved], "Changed within the limit", _MOST_OTHERS)
     print()
@@ -98,9 +99,9 @@ def _print_changes(pairs: "pd.DataFrame", title: str, most: int) -> None:
         _print_rest(len(pairs) - most)
 
 
-def _print_reasons(pairs: "pd.DataFrame") -> None:
+def _print_reasons(pairs: "pd.DataFrame", title: str) -> None:
     if len(pairs):
-        print("\nLost their grade")
+        print(f"\n{title}")
         shown = pairs.head(_MOST_FAILING)
         for name, message in zip(_names(shown), shown["message"], strict=True):
             print_text(f"{name}: {message or 'no value'}", "  ")
@@ -125,12 +126,14 @@ def _verdict(pairs: "pd.DataFrame", max_drop: float, passed: bool) -> str:
     def count(*verdicts: str) -> int:
         return len(pairs[pairs["verdict"].isin(verdicts)].groupby(["item", "codec", "bitrate"]))
 
-    total = count("held", "dropped", "lost")
+    total = count("held", "dropped", "lost", "untrusted")
     dropped, lost = (count(verdict) or "none" for verdict in ("dropped", "lost"))
     text = (
         f"{'PASSED' if passed else 'FAILED'}: of {total} pair{'s' * (total != 1)}, {dropped} "
         f"dropped by more than {max_drop:g} and {lost} lost a grade."
     )
-    if unchecked := count("held", "dropped", "lost", "gained", "ungraded") - total:
+    if untrusted := count("untrusted"):
+        text += f" {untrusted} {'has' if untrusted == 1 else 'have'} no grade that can be trusted."
+    if unchecked := count(*pairs["verdict"].unique()) - total:
         text += f" {unchecked} more had no old grade to hold to."
     return text

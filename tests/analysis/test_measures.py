@@ -18,3 +18,17 @@ def test_which_way_is_better():
     expected = {"odg_advanced": 1, "taal_mean": -1, "noise_level": -1, "poor": 1}
     for source in (scores, scores.drop_vars("sdg")):
         assert {name: Measured.of(source).direction(name) for name in expected} == expected
+
+
+def test_a_name_says_nothing_of_the_direction_and_a_declaration_does():
+    names = ("mos_error", "odg_loss", "di_gap", "error_fitted", "BandwidthLost")
+    scores = scored().assign(dict.fromkeys(names, lambda s: -s.sdg))
+    assert {Measured.of(scores).direction(name) for name in names} == {-1}
+    scores["mos_error"].attrs["better"] = "higher"
+    assert Measured.of(scores).direction("mos_error") == 1
+
+
+def test_a_mapping_in_a_store_of_format_version_1_is_a_grade_whatever_its_name():
+    scores = scored()[["noise_level", "poor"]]
+    scores["poor"].attrs = {"long_name": "fitted MOS", "settings": '{"mapping": "ab"}'}
+    assert Measured.of(scores).choose(None) == "poor"

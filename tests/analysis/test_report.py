@@ -156,7 +156,7 @@ def test_agreement_is_called_what_it_is(report, slope, noise, said):
     scores = scored((12, 3, 1), "mos")[["mos", "mos_ci95"]]
     scatter = np.random.default_rng(3).normal(0, noise, (12, 3, 1))
     assert re.search(
-        said, text_of(report(scores.assign(odg=slope * scores.mos + scatter)), "summary")
+        said, text_of(report(scores.assign(odg_basic=slope * scores.mos + scatter)), "summary")
     )
 
 

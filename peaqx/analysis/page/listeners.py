@@ -139,7 +139,7 @@ def outliers(measured: Measured, measure: str) -> dict[str, Any] | None:
     """The pairs that the measure puts furthest from the listeners, once it is on their scale."""
     rows = measured.rows.dropna(subset=[measure, GRADE])
     values, grades, ci95 = rows[[measure, GRADE, CI95]].to_numpy().T
-    mapped = not (measured.grade == "sdg" and criteria.estimates_sdg(measure))
+    mapped = not measured.is_on_grades_scale(measure)
     if rows.empty or (mapped and (len(rows) <= cubic.PARAMETERS or np.ptp(values) == 0)):
         return None
     expected = grades - cubic.cubic_residuals(values, grades) if mapped else values

@@ -12,12 +12,14 @@ from peaqx.analysis.graded import GRADE
 from peaqx.analysis.measures import Measured
 from peaqx.analysis.page.parts import Digits, counted, picture, whisker
 from peaqx.analysis.plot_scores import draw_bitrate
-from peaqx.analysis.ranking import CONDITION, Means, means_of
+from peaqx.analysis.ranking import CONDITION, Means
+from peaqx.findings import Kind, Severity
 
 Condition = tuple[str, float]
 _MOST_ROWS = 200
 _MOST_BITRATES = 20
 _ODG_FLOOR = -3.5
+_MANY = 0.1
 _ENOUGH_ITEMS = 6
 """A bootstrap cannot reach beyond the items' range, which from here on holds 95 % of medians."""
 
@@ -30,14 +32,25 @@ class _Judge:
     direction: int
     means: Means
     digits: Digits
+    forfeits: pd.Series
+    """For each condition, how many of its pairs count as the worst."""
 
     @staticmethod
-    def of(rows: pd.DataFrame, column: str, title: str, direction: int) -> "_Judge":
-        return _Judge(title, direction, means_of(rows, column), Digits.suiting(rows[column]))
+    def of(measured: Measured, column: str) -> "_Judge":
+        rows, means = measured.rows, measured.means(column)
+        title, direction, forfeited = measured.grade_title if measured.grade else "", 1, False
+        if column != GRADE:
+            title, direction = measured.title(column), measured.direction(column)
+            forfeited = measured.forfeited(column)
+        forfeits = rows.assign(forfeited=forfeited).groupby(CONDITION)["forfeited"].sum()
+        digits = Digits.suiting(rows[column])
+        return _Judge(title, direction, means, digits, forfeits.reindex(means.table.index))
 
     def ranks(self) -> pd.Series:
-        """Of each condition, best first. Equal means share a rank."""
-        merit = self.direction * self.means.table["mean"].round(9)
+        """Of each condition, best first. Of equal means, that with fewer forfeits comes first."""
+        merit = self.direction * self.means.table["mean"].round(9) - 1e-10 * self.forfeits.rank(
+            pct=True
+        )
         return merit.rank(method="min", ascending=False).astype(int).sort_values(kind="stable")
 
     def cells(self, items: int) -> dict[Condition, dict[str, Any]]:
@@ -51,6 +64,7 @@ class _Judge:
                 "interval": self.digits.between(row.low, row.high),
                 "whisker": whisker(row.mean, row.low, row.high, ends),
                 "fewer": row.items if row.items < items else 0,
+                "forfeits": self.forfeits[row.Index],
             }
             for row in table.itertuples()
         }
@@ -64,6 +78,8 @@ class _Judge:
         """Who leads, and whether the items bear out a lead over the best other codec."""
         (best, *others), means = self.ranks().index, self.means.table["mean"]
         lead = f"{self.title}: {_name(best)} ({self.digits(means[best])})"
+        if (self.forfeits >= self.means.table["items"]).all():
+            return f"{self.title}: no pair has a value that can be trusted, so none comes first."
         if not others:
             return f"{lead} is the only condition with a value."
         rival = next((other for other in others if other[0] != best[0]), others[0])
@@ -87,9 +103,9 @@ class _Judge:
 def standings(measured: Measured, measure: str) -> dict[str, Any] | None:
     """In the listeners' order if they graded every condition, and otherwise in the measure's."""
     rows = measured.rows
-    judges = [_Judge.of(rows, measure, measured.title(measure), measured.direction(measure))]
+    judges = [_Judge.of(measured, measure)]
     if measured.grade:
-        judges.append(_Judge.of(rows, GRADE, measured.grade_title, 1))
+        judges.append(_Judge.of(measured, GRADE))
         if judges[0].means.table.index.isin(judges[1].means.table.index).all():
             judges.reverse()
     if not (judges := [judge for judge in judges if len(judge.means.table)]):
@@ -111,6 +127,7 @@ def standings(measured: Measured, measure: str) -> dict[str, Any] | None:
         "unlisted": max(0, len(order) - _MOST_ROWS),
         "rated": any(rate for _, rate in order),
         "ragged": any(cell["fewer"] for by in cells for cell in by.values()),
+        "forfeits": any(judge.forfeits.any() for judge in judges),
         "contests": _contests(judges),
         "pictures": [_curves(judge, styles) for judge in judges if _has_curves(judge.means)],
     }
@@ -152,7 +169,7 @@ def _curves(judge: _Judge, styles: Any) -> tuple[str, str]:
 
 def _cautions(measured: Measured, measure: str, means: Means) -> list[str]:
     values, cautions = measured.rows[measure], []
-    if measure.startswith("odg") and values.quantile(0.9) < _ODG_FLOOR:
+    if measure in ("odg_basic", "odg_advanced") and values.quantile(0.9) < _ODG_FLOOR:
         cautions.append(
             f"The ODG is below {Digits(1)(_ODG_FLOOR)} for {(values < _ODG_FLOOR).sum():,} of "
             f"{counted(values.count(), 'pair')}. That is the floor of a scale made for small "
@@ -160,11 +177,18 @@ def _cautions(measured: Measured, measure: str, means: Means) -> list[str]:
         )
     if FEWEST_ITEMS <= (items := measured.rows["item"].nunique()) < _ENOUGH_ITEMS:
         cautions.append(f"With only {items} items, the intervals are narrower than a true 95 %.")
-    if lacking := int(values.isna().sum()):
+    title, forfeited = measured.title(measure), measured.forfeited(measure)
+    if count := int(forfeited.sum()):
         cautions.append(
-            f"{measured.title(measure)} is missing for {counted(lacking, 'pair')}. A condition "
-            "that lacks its worst pairs has a mean that flatters it."
+            f"{title} is lost or cannot be trusted for {counted(count, 'pair')}. The ranking "
+            "counts each as the worst value, so that no condition gains by it."
         )
+    if lacking := int((values.isna() & ~forfeited).sum()):
+        cautions.append(f"{title} is missing for {counted(lacking, 'pair')}, which are left out.")
+    findings = measured.rows.get("findings", pd.Series(0))
+    for kind in (k for k in Kind if k.severity is Severity.biased and k.concerns([measure])):
+        if (count := int((findings & kind.bit != 0).sum())) > _MANY * len(values):
+            cautions.append(f"{kind.sentence} That bears on {title} for {counted(count, 'pair')}.")
     if (islands := means.table["island"].nunique()) > 1:
         cautions.append(
             f"The conditions fall into {islands} groups that share no item. The order between the "
