@@ -54,9 +54,18 @@ class PairPattern:
         """Frames per chunk."""
         return self.array.chunk[3 + self.axis]
 
+    @property
+    def certain_chunks(self) -> range:
+        frames = self.certain
+        return range(frames[0] // self.step, frames[-1] // self.step + 1) if frames else range(0)
+
+    def index(self, number: int) -> Index:
+        """Of a chunk, from its number along the frames."""
+        return *self.cell, *[0] * self.axis, number, *[0] * (len(self.shape) - self.axis - 1)
+
     def chunks(self, numbers: Sequence[int]) -> Iterator[Array | None]:
         """Each as ([channel], frame, [band]), or None for padding. Raises `DamageError`."""
-        keys = [self.array.key(self._index(number)) for number in numbers]
+        keys = [self.array.key(self.index(number)) for number in numbers]
         listing, *contents = self.place.read_all([inventory.key_of(self.cell), *keys])
         checksums = None if self.certain is None else inventory.decode(listing).get(self.array.name)
         for number, key, content in zip(numbers, keys, contents, strict=True):
@@ -67,7 +76,7 @@ class PairPattern:
             elif checksums is not None and checksums.get(number) != zlib.crc32(content):
                 raise DamageError(self.place.name, key, "is not as it was written")
             else:
-                yield self.array.decode(self.place, self._index(number), content)[0, 0, 0]
+                yield self.array.decode(self.place, self.index(number), content)[0, 0, 0]
 
     def __getitem__(self, key: Any) -> Array:
         """`key` holds integers and slices. Mere padding takes no memory."""
@@ -97,16 +106,12 @@ class PairPattern:
                 out[*channels, low - start : high - start] = part
         return out
 
-    def _index(self, number: int) -> Index:
-        return *self.cell, *[0] * self.axis, number, *[0] * (len(self.shape) - self.axis - 1)
-
     def _is_certain(self, number: int) -> bool:
         """Whether a chunk must exist. A user's stage may stop early: its last ends in padding."""
-        frames = self.certain
-        if not frames or not frames[0] // self.step <= number <= frames[-1] // self.step:
+        if number not in self.certain_chunks:
             return False
-        for earlier in reversed(range(frames[0] // self.step, number)):
-            (block,) = self.array.read_chunks(self.place, [self._index(earlier)])
+        for earlier in reversed(range(self.certain_chunks.start, number)):
+            (block,) = self.array.read_chunks(self.place, [self.index(earlier)])
             if block is not None:
                 return not np.isnan(block.take(-1, 3 + self.axis)).all()
         return True

@@ -1,16 +1,33 @@
-"""Reading all of one pair's patterns, to find those that are damaged."""
+"""Finding damaged patterns: by reading all of a pair's, or quickly by their files' sizes."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import product
 
 import numpy as np
 
 from peaqx.store import inventory
-from peaqx.store.pattern import PairPattern
+from peaqx.store.chunks import Index
+from peaqx.store.ledger import Ledger
+from peaqx.store.pattern import PairPattern, certain_frames
 from peaqx.store.place import DamageError
 
 _CHUNKS_AT_ONCE = 16
+
+
+def lost_chunks(ledger: Ledger, cells: Sequence[Index]) -> list[str]:
+    """The keys of these pairs' built-in patterns whose files are missing or empty."""
+    place, schema, lost = ledger.place, ledger.schema, list[str]()
+    arrays = [one for one in schema.arrays.values() if one.is_pattern and "group" in one.attrs]
+    if not arrays or not cells:
+        return []
+    needed = (one for one in schema.arrays.values() if one.is_axis or one.name == "lag")
+    certain = certain_frames(schema, ledger.records, {one.name: one.read(place) for one in needed})
+    for array in arrays:
+        patterns = (PairPattern(place, array, c, range(*certain[array.name][c])) for c in cells)
+        keys = (array.key(one.index(number)) for one in patterns for number in one.certain_chunks)
+        lost += place.empty_among(array.key(()), keys)
+    return lost
 
 
 def faults_of(patterns: list[PairPattern]) -> Iterator[tuple[str, str, str]]:

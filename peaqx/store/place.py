@@ -114,6 +114,16 @@ class Place:
             return sorted(path.rpartition("/")[2] for path in paths - {folder})
         return []
 
+    def empty_among(self, folder: str, keys: Iterable[str]) -> list[str]:
+        """Those of the files below `folder` that are missing or empty. Reads none."""
+        with self.explained("read"):
+            if self.is_local:
+                return [key for key in keys if not _size(f"{self.url}/{key}")]
+            system, root = _file_system(self)
+            system.invalidate_cache()
+            found = system.find(f"{root}/{folder}", detail=True)
+            return [key for key in keys if not found.get(f"{root}/{key}", {}).get("size")]
+
     def write(self, files: Mapping[str, bytes | None], *, durable: bool = False) -> None:
         """Replace files, in no order, and delete those that are None.
 
@@ -227,6 +237,12 @@ class Place:
 
     def _shut_out(self) -> StoreError:
         return StoreError(f"This run has lost its claim on {self.name}: another has taken it over.")
+
+
+def _size(path: str) -> int:
+    with suppress(FileNotFoundError, NotADirectoryError):
+        return os.stat(path).st_size  # noqa: PTH116  # A Path would cost more than the call.
+    return 0
 
 
 def _folders_of(keys: Iterable[str]) -> set[str]:

@@ -24,6 +24,7 @@ from peaqx.store.grid import Grid
 from peaqx.store.growth import Growth
 from peaqx.store.ledger import Ledger, read_journal, read_records
 from peaqx.store.open import has_ledger
+from peaqx.store.pattern_damage import lost_chunks
 from peaqx.store.place import CHECK_IT, DamageError, Place, StoreError
 from peaqx.store.receipts import Receipt
 from peaqx.store.schema import read_root, schema_to_write
@@ -82,8 +83,8 @@ class _Run:
             self._score(list(self._errands(survey, needs)))
             self._grow().commit()
         Checksums.of(self.place, self.schema, self.damaged).write(self.place)
-        if self.damaged:
-            fault = f"{self.damaged[0]} is not as it was written"
+        if damaged := self.damaged or lost_chunks(self.ledger, survey.reused):
+            fault = f"{damaged[0]} is not as it was written"
             self.watcher.say(f"warning: {self.place.name} is damaged: {fault}. {CHECK_IT}")
         return self.tally
 

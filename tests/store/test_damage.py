@@ -144,6 +144,15 @@ def test_a_run_does_not_make_a_changed_score_pass_for_sound(copy, cli, caplog):
     assert_repaired(copy, cli, 3)
 
 
+@pytest.mark.parametrize("spoil", [emptied, Path.unlink])
+def test_a_run_warns_of_a_lost_pattern_that_it_reuses(copy, caplog, spoil):
+    copy.run()
+    assert "damaged" not in caplog.text
+    spoil(copy.store / NOISE.format(3))
+    assert copy.run() == (0, 3, 0)
+    assert f"damaged: {NOISE.format(3)} is not as it was written" in caplog.text
+
+
 def test_a_run_refuses_labels_that_have_changed(copy, cli):
     zarr.open_array(copy.store / "bitrate", mode="r+")[0] = 21
     with pytest.raises(PeaqxError, match="bitrate/c/0 is not as it was written"):

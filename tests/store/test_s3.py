@@ -79,15 +79,16 @@ def test_a_missing_bucket_is_named_and_not_made(studio, client, options):
     assert not s3fs.S3FileSystem(**options).exists("none")
 
 
-def test_damage_on_s3_is_found_and_costs_one_pair(studio, client, options, cli, monkeypatch):
+def test_damage_on_s3_is_found_and_costs_one_pair(studio, options, cli, monkeypatch, caplog):
     monkeypatch.setitem(fsspec.config.conf, "s3", options)  # Where the command finds them.
     s3, store = s3fs.S3FileSystem(**options), "s3://damage/scores.zarr"
     s3.mkdir("damage")
     s3.pipe_file(f"{store}/.DS_Store", b"\0")
     assert studio.add("a").run(store=store, keep="nmr") == (2, 0, 0)
-    assert cli("check", store).code == 0
     s3.rm_file(f"{store}/basic_nmr/c/0/0/1/0/0/0")
-    assert cli("check", store).code == 1
-    assert cli("check", store, "--reset-damaged").code == 0
+    assert studio.run(store=store) == (0, 2, 0)
+    assert "damaged: basic_nmr/c/0/0/1/0/0/0" in caplog.text
+    found = cli("check", store, "--reset-damaged")
+    assert (found.code, "1 damaged file:" in found.out) == (0, True)
     assert studio.run(store=store) == (1, 1, 0)
     assert_same(peaqx.open_store(store), studio.expected(keep="nmr"))
