@@ -12,7 +12,7 @@ HEAD = """# Variables
 `python docs/make_variables.py` writes this page from the declarations. Clauses of BS.1387-1 are
 those of its Annex 2.
 
-Scores lie along item, codec and bitrate, beside `lag`, `status` and `message`
+Scores lie along item, codec and bitrate, beside `lag`, `status`, `message` and `findings`
 ([peaq.md](peaq.md)). Patterns are float32 and opt-in: `keep` takes a group, or a single name.
 They add the dimensions shown, and are NaN past a pair's end. A `*_frame` coordinate is the frame's
 centre in seconds on the reference's clock; a `*_band` is in Hz, with `*_band_bark` beside it. Where

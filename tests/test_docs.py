@@ -14,6 +14,7 @@ from pathlib import Path
 import pytest
 
 from docs import make_variables
+from peaqx.findings import Kind
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -59,6 +60,14 @@ def test_links_lead_to_files(page):
 def test_the_readme_lists_every_page():
     readme = PAGES[0].read_text(encoding="utf-8")
     assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+
+
+def test_every_finding_is_documented_with_its_severity():
+    findings, formats = (
+        (ROOT / f"docs/{name}.md").read_text(encoding="utf-8") for name in ("findings", "formats")
+    )
+    for kind in Kind:
+        assert f"| `{kind.name}` | {kind.severity} |" in findings + formats
 
 
 def test_the_page_of_variables_is_up_to_date():
