@@ -25,6 +25,7 @@ _LONE_RIVAL = 0.45  # Unrelated envelopes have rivals of 0.5 and more.
 # reach 0.65 on the strength of one vowel.
 _TONE_FIT, _TONE_FIT_BESIDE_ENVELOPE = 0.65, 0.8
 _NO_SWAP_FIT, _SWAP_RESIDUAL = 0.999, 0.5  # The other channel must leave half the misfit.
+_LOST_CHANNEL, _HELD_CHANNEL = 1e-5, 1e-3  # Energies, beside that of the other channel.
 _MOST_STEPS = 3
 _CODEC_DELAY = RATE // 4
 _CLIP_HOPS = RATE // 2 // HOP
@@ -70,9 +71,13 @@ def find_alignment(excerpts: Excerpts, test: Signal) -> Alignment:
 
 
 def _alike(reference: Excerpt, test: Excerpt) -> tuple[Excerpt, Excerpt]:
-    """Both with the same number of channels."""
-    is_mixed = len(reference.samples) != len(test.samples)
-    return (reference.mono, test.mono) if is_mixed else (reference, test)
+    """Both with the same channels, and without one that only the test has lost."""
+    if len(reference.samples) != len(test.samples):
+        return reference.mono, test.mono
+    ours, theirs = (one.energies.sum(axis=1) for one in (reference, test))
+    if theirs.min() < _LOST_CHANNEL * theirs.max() and ours.min() > _HELD_CHANNEL * ours.max():
+        return reference.only(test.loudest_channel), test.only(test.loudest_channel)
+    return reference, test
 
 
 def _by_first_sounds(excerpts: Excerpts, test: Signal, so_far: Alignment) -> Alignment:

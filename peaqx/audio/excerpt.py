@@ -56,6 +56,9 @@ class Excerpt:
     def band_envelope(self) -> Envelope:
         return Envelope(band_energies(self.mix))
 
+    def only(self, channel: int) -> "Excerpt":
+        return Excerpt(self.samples[channel : channel + 1], self.start, self.stop)
+
     def probes(self, first: int, last: int, most: int) -> tuple[Array, Array]:
         """Starts and spectra of windows on the loudest channel, spread over its sound.
 

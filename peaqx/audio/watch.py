@@ -28,6 +28,7 @@ class Watch:
         self._spacing = int(
             np.clip(reference.length // (_FEWEST_SPOTS * PROBE), 1, _WIDEST_SPACING)
         )
+        self._crossed = alignment.crossed
         self.track = Track(reference, test, alignment)
         self.samples = 0
         """How many the sums cover."""
@@ -73,6 +74,8 @@ class Watch:
 
     def _spots(self, start: int, ours: Array, theirs: Array | None) -> list[Spot]:
         """The loudest of every few windows, by their energies, unless the test is muted there."""
+        if theirs is not None and theirs.shape == ours.shape and not self._crossed:
+            ours = ours * (theirs > _MUTED * theirs.max(axis=0))  # No probe of a muted channel.
         level = ours.max(axis=0)
         usable = level > PROBE * AUDIBLE**2
         if theirs is not None:

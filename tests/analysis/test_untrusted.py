@@ -7,6 +7,7 @@ import xarray as xr
 import peaqx
 from peaqx.analysis.measures import Measured
 from peaqx.analysis.page.standings import standings
+from peaqx.analysis.report import write_report
 from peaqx.findings import Kind
 from peaqx.stages.status import Status
 from tests.analysis.panels import GRID
@@ -99,3 +100,13 @@ def test_a_pair_that_lost_a_segment_is_forfeited():
     scores["odg_basic"] = scores.odg_basic.expand_dims(segment=[0.0, 5.0], axis=-1).copy()
     scores["odg_basic"][0, 0, 0, 1], scores["status"][0, 0, 0] = np.nan, Status.undefined
     assert Measured.of(scores).forfeited("odg_basic").tolist() == [True] + [False] * 47
+
+
+def test_at_the_bottom_a_codec_that_is_out_of_range_still_beats_a_silent_one(tmp_path):
+    """As format version 1 has them: silence with a grade, the status `ok` and a message."""
+    scores = scored((3, 2, 1), None)
+    scores["odg_basic"][:, 0], scores["message"][:, 0] = -1.9, "The test is silent."
+    scores["odg_basic"][:, 1], scores["message"][:, 1] = -3.7, "basic: the grade cannot be trusted"
+    found = standings(Measured.of(scores), "odg_basic")
+    assert [(row[0], row[3][0]["rank"]) for row in found["rows"]] == [("codec1", 1), ("codec0", 2)]
+    assert "none comes first" in write_report(scores, tmp_path / "a.html").read_text("utf-8")

@@ -112,6 +112,14 @@ def test_a_loss_of_treble_is_no_gain(cutoff_hz, order):
         assert paired(reference, low_passed(reference, cutoff_hz, order)).message == ""
 
 
+@pytest.mark.parametrize("gains", [(0, 1), (1, 0)])
+def test_a_test_that_lost_a_channel_is_aligned_on_the_other(gains):
+    reference = np.hstack([music(6, 0, channels=1), music(6, 1, channels=1) / 3])
+    result = paired(reference, delayed(noisy(reference) * gains, 777))
+    side = "left" if gains[1] else "right"
+    assert (result.lag, result.message) == (777, f"The test's {side} channel is silent.")
+
+
 def test_a_loss_of_bass_is_no_gain():
     rumble = low_passed(np.random.default_rng(0).standard_normal(MUSIC.shape), 600, 8) / 30
     high = MUSIC - low_passed(MUSIC, 1500, 8)

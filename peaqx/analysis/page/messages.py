@@ -33,7 +33,7 @@ def messages(rows: pd.DataFrame) -> dict[str, Any]:
     """The sections `warning`, `undefined` and `failed`. In each, the gravest kinds come first."""
     blanks = {"findings": 0, "message": "", "test_path": "", "reference_path": ""}
     rows = rows.assign(**{name: blank for name, blank in blanks.items() if name not in rows})
-    by_mask: dict[int, list[_Pair]] = defaultdict(list)
+    by_mask: dict[tuple[int, str], list[_Pair]] = defaultdict(list)
     by_cause: dict[str, list[_Pair]] = defaultdict(list)
     columns = (rows[name].fillna(blanks.get(name, "")) for name in ("codec", "status", *blanks))
     for name, codec, status, mask, message, *files in zip(names_of(rows), *columns, strict=True):
@@ -41,19 +41,24 @@ def messages(rows: pd.DataFrame) -> dict[str, Any]:
             pair = _Pair(name, codec, message or "No reason was recorded.")
             by_cause[_wording(message, files)].append(pair)
         else:
-            by_mask[mask].append(_Pair(name, codec, message))
-    by_kind: dict[Kind, list[_Pair]] = defaultdict(list)
-    for mask, pairs in by_mask.items():
+            by_mask[mask, status].append(_Pair(name, codec, message))
+    by_kind: dict[tuple[Kind, str], list[_Pair]] = defaultdict(list)
+    for (mask, status), pairs in by_mask.items():
         for kind in kinds_of(mask):
-            by_kind[kind] += pairs
+            is_reason = status == "undefined" and kind.severity is Severity.missing
+            by_kind[kind, "undefined" if is_reason else "warning"] += pairs
     totals = rows["codec"].value_counts()
     sections: dict[str, list[dict[str, Any]]] = {"warning": [], "undefined": []}
-    for kind in sorted(by_kind, key=lambda k: (list(Severity).index(k.severity), -len(by_kind[k]))):
-        section = "undefined" if kind.severity is Severity.missing else "warning"
-        sections[section].append(_entry(by_kind[kind], totals, kind))
+    for (kind, section), pairs in sorted(by_kind.items(), key=_gravest_first):
+        sections[section].append(_entry(pairs, totals, kind))
     commonest = sorted(by_cause.values(), key=len, reverse=True)
     sections["failed"] = [_entry(pairs, totals) for pairs in commonest]
     return {name: _section(entries) for name, entries in sections.items()}
+
+
+def _gravest_first(entry: tuple[tuple[Kind, str], list[_Pair]]) -> tuple[int, int]:
+    (kind, _), pairs = entry
+    return list(Severity).index(kind.severity), -len(pairs)
 
 
 def _wording(reason: str, files: list[Any]) -> str:

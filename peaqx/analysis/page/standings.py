@@ -13,13 +13,14 @@ from peaqx.analysis.measures import Measured
 from peaqx.analysis.page.parts import Digits, counted, picture, whisker
 from peaqx.analysis.plot_scores import draw_bitrate
 from peaqx.analysis.ranking import CONDITION, Means
-from peaqx.findings import Kind, Severity
+from peaqx.findings import Kind, Severity, untrusted_mask
 
 Condition = tuple[str, float]
 _MOST_ROWS = 200
 _MOST_BITRATES = 20
 _ODG_FLOOR = -3.5
 _MANY = 0.1
+_OUT_OF_RANGE = Kind.out_of_range_basic.bit | Kind.out_of_range_advanced.bit
 _ENOUGH_ITEMS = 6
 """A bootstrap cannot reach beyond the items' range, which from here on holds 95 % of medians."""
 
@@ -34,6 +35,8 @@ class _Judge:
     digits: Digits
     forfeits: pd.Series
     """For each condition, how many of its pairs count as the worst."""
+    penalties: pd.Series
+    """Likewise, counting twice those that have more against them than a MOV out of range."""
 
     @staticmethod
     def of(measured: Measured, column: str) -> "_Judge":
@@ -42,13 +45,16 @@ class _Judge:
         if column != GRADE:
             title, direction = measured.title(column), measured.direction(column)
             forfeited = measured.forfeited(column)
-        forfeits = rows.assign(forfeited=forfeited).groupby(CONDITION)["forfeited"].sum()
+        faults = rows.get("findings", 0) & untrusted_mask(column) & ~_OUT_OF_RANGE
+        is_grave = forfeited & (rows[column].isna() | (faults != 0))
+        counts = rows[CONDITION].assign(forfeited=forfeited, is_grave=is_grave)
+        counts = counts.groupby(CONDITION).sum().reindex(means.table.index)
         digits = Digits.suiting(rows[column])
-        return _Judge(title, direction, means, digits, forfeits.reindex(means.table.index))
+        return _Judge(title, direction, means, digits, counts["forfeited"], counts.sum(axis=1))
 
     def ranks(self) -> pd.Series:
-        """Of each condition, best first. Of equal means, that with fewer forfeits comes first."""
-        merit = self.direction * self.means.table["mean"].round(9) - 1e-10 * self.forfeits.rank(
+        """Of each condition, best first. Of equal means, that with fewer penalties comes first."""
+        merit = self.direction * self.means.table["mean"].round(9) - 1e-10 * self.penalties.rank(
             pct=True
         )
         return merit.rank(method="min", ascending=False).astype(int).sort_values(kind="stable")

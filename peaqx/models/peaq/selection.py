@@ -5,7 +5,7 @@ import numpy as np
 from peaqx.models.framing import Framed
 from peaqx.models.kernel import f32, inline, kernel
 from peaqx.models.peaq.ear import Ear
-from peaqx.models.peaq.loudness import specific_loudness, total_loudness
+from peaqx.models.peaq.loudness import EXPONENT, specific_loudness, total_loudness
 from peaqx.units import Array
 
 DELAY_S = 0.5  # 5.2.4.1
@@ -72,7 +72,7 @@ class Onsets:
 
 
 class Silence:
-    """Sums up how much of the reference's excitation falls in frames where the test is inaudible.
+    """Sums up how much of the reference's loudness falls in frames where the test is inaudible.
 
     The standard has no such rule, and gives a silent test a middling grade.
     """
@@ -83,14 +83,15 @@ class Silence:
 
     def __call__(self, reference: Array, test: Array) -> None:
         ours, theirs = (np.einsum("cnk->n", each) for each in (reference, test))
-        self.total += ours.sum(dtype=float)
+        weights = ours**EXPONENT
+        self.total += weights.sum(dtype=float)
         if len(frames := np.flatnonzero(theirs < ours / 2)):  # Loudness is too dear for all.
             heard, left = (
                 total_loudness(specific_loudness(each[:, frames], ear=self.ear)).max(axis=0)
                 for each in (reference, test)
             )
             is_missed = (heard > AUDIBLE_SONE) & (left < np.minimum(AUDIBLE_SONE, heard / 10))
-            self.missed += ours[frames[is_missed]].sum(dtype=float)
+            self.missed += weights[frames[is_missed]].sum(dtype=float)
 
     def result(self) -> bool:
         """Whether the test is silent."""
