@@ -1,10 +1,12 @@
 """Perceived audio quality (PEAQ, ITU-R BS.1387) for pairs of signals and whole corpora."""
 
 from importlib import import_module as _import_module
-from typing import TYPE_CHECKING as _TYPE_CHECKING
-from typing import Any as _Any
 
-if _TYPE_CHECKING:
+# Not from `typing`: under `python -m peaqx`, a typing.py in the working directory would run here.
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
     from peaqx import masking as masking
     from peaqx import plot as plot
     from peaqx.analysis.compare import compare as compare
@@ -21,7 +23,7 @@ if _TYPE_CHECKING:
     from peaqx.store.open import open_store as open_store
     from peaqx.store.run import run as run
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # Imported on first use, so that a command pays only for the libraries that it needs.
 _HOMES = {
@@ -43,7 +45,7 @@ _MODULES = ("masking", "plot")
 __all__ = [*_HOMES, *_MODULES]
 
 
-def __getattr__(name: str) -> _Any:
+def __getattr__(name: str) -> "Any":
     if name in _MODULES:
         return _import_module(f"peaqx.{name}")
     if name in _HOMES:

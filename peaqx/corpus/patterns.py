@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Iterator
 from pathlib import Path
 
-from peaqx.audio.location import Options, is_url, name_of
+from peaqx.audio.location import Options, cause_of, is_url, name_of
 from peaqx.corpus.places import below, resolve
 from peaqx.corpus.values import parse_bitrate
 from peaqx.errors import PeaqxError
@@ -148,8 +148,8 @@ def _remote(url: str, depth: int, storage_options: Options) -> Iterator[str]:
         found = system.find(folder, maxdepth=depth + 1)
     except Exception as error:  # Every file system has its own errors, which may quote secrets.
         raise PeaqxError(
-            f"{name_of(url)} cannot be listed ({type(error).__name__}). Check the address and "
-            "the credentials."
+            f"{name_of(url)} cannot be listed: {cause_of(error, storage_options)}. Check the "
+            "address and the credentials."
         ) from None
     for path in found:
         relative = path.removeprefix(folder.rstrip("/")).lstrip("/")

@@ -30,7 +30,7 @@ def data_folder(studio):
     """With a module named as each of Python's own, and as libraries that are used or looked for."""
     # Python itself imports these for `-m` before any of peaqx.
     early = {"collections", "contextlib", "functools", "importlib", "keyword", "operator"}
-    early |= {"reprlib", "threading", "types", "warnings", "typing", "re", "enum", "copyreg"}
+    early |= {"reprlib", "threading", "types", "warnings"}
     names = {name for name in sys.stdlib_module_names if not name.startswith("_")} - early
     for name in {*names, "numpy", "dask", "typer", "soundfile", "lz4", "bokeh", "cupy", "uvloop"}:
         (studio.folder / f"{name}.py").write_text(TRAP)
