@@ -1,10 +1,12 @@
-"""Every later version must open `version-1`, so that folder is never written again.
+"""Every later version must open `version-1` and `version-2`, so neither is ever written again.
 
-It was made from `Studio`'s synthetic audio, 0.7 s of mono, with `keep="excitation"`: first item a
-at bitrate 40, and then also a at 20 and b at 40, whose file was missing.
+Each was made from `Studio`'s synthetic audio, 0.7 s of mono, with `keep="excitation"`: first item a
+at bitrate 40, and then also a at 20 and b at 40, whose file was missing. In version 2, the
+test of a at 20 has half its level, which is a finding.
 """
 
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -13,10 +15,12 @@ import pytest
 
 import peaqx
 from peaqx import PeaqxError
+from peaqx.findings import words_of
 from tests.store.studio import ABSENT, FAILED, OK, files_of, plain
 
 FIXTURE = Path(__file__).with_name("version-1")
 DISTORTION_INDEX = [[0.55369859, 2.22455793], [np.nan, np.nan]]
+VERSION_2_INDEX = [0.223983276, 2.224557929]
 
 
 @pytest.mark.parametrize("opener", [peaqx.open_store, lambda path: plain(path).sortby("bitrate")])
@@ -39,6 +43,44 @@ def test_version_1_can_be_revisited_and_added_to(studio):
     np.testing.assert_allclose(peaqx.open_store(again).di_basic[:, 0], DISTORTION_INDEX, atol=1e-3)
     assert studio.add("b", bitrates=[40]).run() == (1, 0, 0)
     assert studio.scores().status.values.ravel().tolist() == [OK, OK, ABSENT, OK]
+
+
+def words(scores):
+    return [" ".join(words_of(mask)) for mask in scores.findings.values.ravel().tolist()]
+
+
+def test_version_1_has_findings_before_and_after_a_run(studio, cli):
+    shutil.copytree(FIXTURE, studio.store)
+    assert words(studio.scores()) == ["", "", "", "failed"]
+    assert studio.add("c", bitrates=[40]).run() == (1, 0, 0)
+    upgraded = plain(studio.store).sortby("bitrate")
+    assert (upgraded.peaqx_format, words(upgraded)) == (2, ["", "", "", "failed", "", ""])
+    np.testing.assert_allclose(upgraded.di_basic[:2, 0], DISTORTION_INDEX, atol=1e-8)
+    assert cli("check", studio.store).code == 0
+
+
+def test_a_column_called_findings_in_version_1_is_kept_under_another_name(studio):
+    shutil.copytree(FIXTURE, studio.store)
+    (studio.store / "take").rename(studio.store / "findings")
+    root = studio.store / "zarr.json"
+    root.write_text(re.sub(r"\btake\b", "findings", root.read_text()))
+    assert studio.scores().catalog_findings.values.tolist() == ["first", "second"]
+    assert studio.add("c", bitrates=[40]).run() == (1, 0, 0)
+    assert studio.scores().catalog_findings.values.tolist() == ["first", "second", ""]
+    assert words(studio.scores()) == ["", "", "", "failed", "", ""]
+
+
+def test_version_2_opens_and_can_be_revisited_and_added_to(studio, cli):
+    shutil.copytree(FIXTURE.with_name("version-2"), studio.store)
+    assert cli("check", studio.store).code == 0
+    for scores in (studio.scores(), plain(studio.store).sortby("bitrate")):
+        assert words(scores) == ["level_offset", "", "", "failed"]
+        np.testing.assert_allclose(scores.di_basic[0, 0], VERSION_2_INDEX, atol=1e-8)
+    again = studio.folder / "again.zarr"
+    assert studio.run(studio.scores(), again) == (2, 0, 1)
+    np.testing.assert_allclose(peaqx.open_store(again).di_basic[0, 0], VERSION_2_INDEX, atol=1e-3)
+    assert studio.add("b", bitrates=[40]).run() == (1, 0, 0)
+    assert words(studio.scores()) == ["level_offset", "", "", ""]
 
 
 def test_a_newer_version_is_refused(studio, cli):
