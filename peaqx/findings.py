@@ -75,6 +75,7 @@ class Kind(Enum):
     )
     shared_silence = _BIASED, "Digital silence in both signals has moved a grade."
     edited_audio = _NOTE, "The scores are of edited audio, not of the whole files."
+    low_nmr = _BIASED, "Stretches with no noise at all have lifted a grade.", _BASIC + _ADVANCED
 
     def __init__(self, severity: Severity, sentence: str, scores: tuple[str, ...] = ()) -> None:
         self.severity, self.sentence, self.scores = severity, sentence, scores
@@ -96,7 +97,7 @@ _WIDER = {
 """Kinds that are a special case of another, whose bit they set too."""
 
 _CAUSES = (Kind.failed, Kind.too_short, Kind.silent_reference)
-_OF_SCORES = (Kind.no_value, Kind.not_computed, Kind.segments, Kind.out_of_range)
+_OF_SCORES = (Kind.no_value, Kind.not_computed, Kind.segments, Kind.out_of_range, Kind.low_nmr)
 
 
 @dataclass(frozen=True)

@@ -70,6 +70,8 @@ def notes_on(old: xr.Dataset, new: xr.Dataset, changes: pd.DataFrame) -> list[st
                 f"In both stores, {count} of the values of {name} cannot be trusted. They are "
                 "compared as they are, but may rise as quality falls."
             )
+    if count := int(((changes["old_edit"] - changes["new_edit"]).abs() > 0).sum()):
+        notes.append(f"For {count} of the grades, only one store's is of cut or edited audio.")
     versions = [json.loads(one.attrs.get("versions", "{}")).get("peaqx") for one in (old, new)]
     if all(versions) and versions[0] != versions[1]:
         notes.append("The old store was scored by peaqx {}, the new one by {}.".format(*versions))
@@ -105,6 +107,7 @@ def _side(scores: xr.Dataset, measures: list[str], side: str) -> pd.DataFrame:
     explained = (status + ": " + message).str.removesuffix(": ")
     shared = {
         f"{side}_message": message.where(status == "ok", explained),
+        f"{side}_edit": (rows.get("findings", 0) & Kind.edited_audio.bit) * 1.0,
         f"{side}_rate": pd.to_numeric(rows.get("actual_bitrate", np.nan), errors="coerce"),
     }
     is_done = status.isin(["ok", "undefined"])

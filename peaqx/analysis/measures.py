@@ -110,9 +110,13 @@ class Measured:
         return means_of(self.rows.assign(**{column: counted}), column)
 
     def _gaps(self, measure: str) -> pd.Series:
-        """The pairs that have fewer segments with a value than another of their item."""
+        """The pairs that have a value for at most half as many segments as another of their item.
+
+        A segment that is nearly all pause may have one for some codecs and not for others.
+        """
         counts = self.rows.get(_segments_of(measure), pd.Series(0, self.rows.index))
-        return counts < counts.groupby(self.rows["item"]).transform("max")
+        most = counts.groupby(self.rows["item"]).transform("max")
+        return (counts < most) & (2 * counts <= most)
 
     def strongest_first(self, measures: list[str]) -> list[str]:
         """By the size of their correlation with the grades."""

@@ -5,8 +5,17 @@ from collections.abc import Iterator
 import numpy as np
 
 from peaqx.audio.align import Alignment, Basis
+from peaqx.audio.correlation import rows_of
 from peaqx.audio.excerpt import AUDIBLE, first_above
-from peaqx.audio.levels import SILENT_POWER, about_bandwidth, about_gain, about_silence, is_silent
+from peaqx.audio.levels import (
+    ALWAYS_MISSED,
+    PLAIN_POWER,
+    SILENT_POWER,
+    about_bandwidth,
+    about_gain,
+    about_silence,
+    is_silent,
+)
 from peaqx.audio.probes import PROBE
 from peaqx.audio.signal import Signal
 from peaqx.audio.track import Track
@@ -14,9 +23,10 @@ from peaqx.audio.watch import Watch
 from peaqx.findings import Finding, Kind
 from peaqx.units import RATE, Array
 
+_DUAL_MONO = 0.99
 _UNSCORED_SHARE = 0.1
 _UNSCORED_SAMPLES = 10 * RATE
-_LOOK_BEYOND = 30 * RATE
+_BLOCK = 360 * PROBE  # 31 s
 
 
 def about_content(
@@ -38,10 +48,17 @@ def about_content(
         stereo = list(_about_stereo(watch.products)) if in_step and len(watch.products) == 4 else []
         yield from (*silences, *stereo)
         if not silences:
-            is_exact = in_step and len(ours) == len(theirs) and not (stereo or watch.track.changes)
+            is_alike = len(ours) == len(theirs) or _is_dual_mono(watch.products, len(ours))
+            is_exact = in_step and is_alike and not (stereo or watch.track.changes)
             yield from about_gain(watch.spectra, is_exact)
     if our_power > SILENT_POWER:
         yield from about_bandwidth(watch.spectra)
+
+
+def _is_dual_mono(products: Array, reference_channels: int) -> bool:
+    """Whether the stereo signal of a mixed pair has the same in both channels."""
+    two = products[:2, :2] if reference_channels == 2 else products[1:, 1:]
+    return bool(2 * two[0, 1] > _DUAL_MONO * two.trace())
 
 
 def _silent(test: Signal, end: int) -> Finding:
@@ -67,26 +84,32 @@ def about_mono(reference: Signal, test: Signal) -> Iterator[Finding]:
 
 def about_coverage(reference: Signal, start: int, stop: int) -> Iterator[Finding]:
     """On the reference's sound outside the overlap, which ran from `start` to `stop`."""
-    after = reference.read(stop, stop + _LOOK_BEYOND)  # This also puts its length right.
-    tail = max(0, reference.length - stop)
-    enough = min(_UNSCORED_SHARE * reference.length, _UNSCORED_SAMPLES)
-    if start + tail <= enough or stop <= start:
+    if stop <= start:
         return
-    missed = {}
-    if start and (stop > _LOOK_BEYOND or _has_sound(reference.read(0, start))):
-        missed["starts late"] = start
-    if tail > after.shape[1] or _has_sound(after):
-        missed["ends early"] = tail
-    if (total := sum(missed.values())) > enough:
+    after = _sound_in(reference, stop, None)  # This also puts a coded file's length right.
+    before, tail = _sound_in(reference, 0, start), max(0, reference.length - stop)
+    missed = {"starts late": start * bool(before[0]), "ends early": tail * bool(after[0])}
+    total, enough = sum(missed.values()), min(_UNSCORED_SHARE * reference.length, _UNSCORED_SAMPLES)
+    if total > enough or before[1] + after[1] >= ALWAYS_MISSED:
+        how = " and ".join(words for words, samples in missed.items() if samples)
         yield Finding(
             Kind.unscored,
             f"{total / reference.length:.0%} of the reference ({total / RATE:.2f} of "
-            f"{reference.length / RATE:.2f} s) goes unscored: the test {' and '.join(missed)}.",
+            f"{reference.length / RATE:.2f} s) goes unscored: the test {how}.",
         )
 
 
-def _has_sound(samples: Array) -> bool:
-    return bool(samples.size) and bool(np.ptp(samples, axis=1).max() > 2 * AUDIBLE)
+def _sound_in(signal: Signal, start: int, stop: int | None) -> tuple[bool, int]:
+    """Whether a stretch has any sound, and how many loud windows, counted until they suffice."""
+    has_sound, windows = False, 0
+    while windows < ALWAYS_MISSED and (stop is None or start < stop):
+        block = signal.read(start, min(start + _BLOCK, stop or start + _BLOCK))
+        if not block.size:
+            break
+        has_sound |= bool(np.ptp(block, axis=1).max() > 2 * AUDIBLE)
+        windows += int((rows_of(block, PROBE).var(axis=2).max(axis=0) > PLAIN_POWER).sum())
+        start += _BLOCK
+    return has_sound, windows
 
 
 def _about_timing(track: Track, alignment: Alignment, moved: bool) -> Iterator[Finding]:

@@ -14,9 +14,10 @@ SILENT_POWER = 10 ** (-85 / 10)
 
 _FAR_BELOW = 10 ** (-30 / 10)
 _HISS_POWER, _MUTED = 10 ** (-60 / 10), 10 ** (-40 / 10)  # A dead input has its own noise.
-_PLAIN_POWER = 10 ** (-50 / 10)  # No noise gate shuts on this,
+_DUCKED = 10 ** (-25 / 10)  # A low-pass does that to a consonant, but not for long.
+PLAIN_POWER = 10 ** (-50 / 10)  # No noise gate shuts on this,
 _PLAIN_SHARE = 10 ** (-10 / 10)  # nor on this share of a quiet reference's mean power.
-_FEWEST_MISSED, _MISSED_SHARE, _ALWAYS_MISSED = 2, 0.01, 8  # Windows of 85 ms.
+_FEWEST_MISSED, _MISSED_SHARE, ALWAYS_MISSED = 2, 0.01, 8  # Windows of 85 ms.
 
 _COSTLY_GAIN_DB = 0.49
 """From here on a plain gain costs a perfect copy about 0.1 of Basic's ODG."""
@@ -40,11 +41,12 @@ def about_silence(ours: Array, theirs: Array, start: int) -> Iterator[Finding]:
         ours = ours.max(axis=0, keepdims=True)
     ours = np.broadcast_to(ours, theirs.shape)
     gain = min(1.0, float(theirs.max() / ours.max()))
-    plain = ours > max(min(_PLAIN_POWER, _PLAIN_SHARE * ours.mean()), SILENT_POWER / _FAR_BELOW)
+    plain = ours > max(min(PLAIN_POWER, _PLAIN_SHARE * ours.mean()), SILENT_POWER / _FAR_BELOW)
     muted = theirs < np.minimum(_HISS_POWER, np.maximum(_MUTED * ours, SILENT_POWER) * gain)
+    muted |= _long_runs(theirs < _DUCKED * ours * gain) & (ours > _PLAIN_SHARE * ours.mean())
     missed = plain & muted
     counts, enough = missed.sum(axis=1), _MISSED_SHARE * plain.sum(axis=1)
-    channels = np.flatnonzero(counts >= np.clip(enough, _FEWEST_MISSED, _ALWAYS_MISSED))
+    channels = np.flatnonzero(counts >= np.clip(enough, _FEWEST_MISSED, ALWAYS_MISSED))
     if not len(channels):
         return
     is_one_sided = len(theirs) == 2 and muted[:, missed.any(axis=0)].min(axis=0).mean() < 0.5
@@ -60,6 +62,13 @@ def about_silence(ours: Array, theirs: Array, start: int) -> Iterator[Finding]:
         when = f"from {seconds:.1f} s on"
     text = f"{whose} is silent {when}, but the reference is not. The grade may miss that."
     yield Finding(Kind.silent_stretch, text)
+
+
+def _long_runs(marked: Array) -> Array:
+    """Those of the marked windows, (channel, window), that lie in a run of 0.7 s or more."""
+    runs = np.cumsum(~marked, axis=1)
+    lengths = [np.bincount(run, row)[run] for run, row in zip(runs, marked, strict=True)]
+    return marked & (np.array(lengths) >= ALWAYS_MISSED)
 
 
 def about_gain(spectra: Spectra, is_exact: bool) -> Iterator[Finding]:

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from peaqx.audio.correlation import rows_of
 from peaqx.audio.probes import PROBE, spectra_of
@@ -16,11 +17,14 @@ _BESIDE_OTHER_CHANNEL = 0.1  # Joint stereo changes the weaker channel of a band
 _COHERENT, _NOT_EMPTY = 0.95, 10 ** (-70 / 10)
 _FEWEST_CELLS = 8
 
-_STEP_BINS = 16  # 188 Hz
-_WIDE_HZ, _TOP_HZ = 16_500, 20_000
-_NARROW_HZ = 13_000  # Some of the items that Basic was made with end at 15 kHz, above real noise.
-_ABOVE_FLOOR_DB, _CLIFF_DB, _CLIFF_HZ = 10, 20, 1500
+_STEP_BINS = 16
+_STEP_HZ = _STEP_BINS * _BIN_HZ  # 188 Hz
+_WIDE, _TOP = (int(hz / _STEP_HZ) for hz in (16_500, 20_000))
 _EMPTY_DB = 115  # Below the strongest band: less than the rounding noise of any 16-bit recording.
+_SLOPE = int(2000 / _STEP_HZ)  # A resampler's filter takes up to this much to fall.
+# Where a fall may start. Some of the items that Basic was made with end at 15 kHz, in real noise.
+_FALLS = np.arange(_SLOPE, int(11_700 / _STEP_HZ))
+_FALL_DB, _GONE_DB, _ABOVE_FLOOR_DB = 30, 70, 20
 
 
 class Gain(NamedTuple):
@@ -87,25 +91,31 @@ class Spectra:
         """
         if not self._reference.any():
             return None
-        step_hz = _STEP_BINS * _BIN_HZ
         levels = 10 * np.log10(rows_of(self._reference, _STEP_BINS).sum(axis=1) + 1e-30)
-        wide, top = int(_WIDE_HZ / step_hz), int(_TOP_HZ / step_hz)
-        floor = np.median(levels[wide:top])
-        is_empty = floor < levels.max() - _EMPTY_DB
-        least = levels.max() - _EMPTY_DB if is_empty else floor + _ABOVE_FLOOR_DB
-        last = int(np.flatnonzero(levels[:top] > least).max(initial=-1))
-        if not 0 <= last < wide:
+        levels -= levels.max()
+        floor = np.median(levels[_WIDE:_TOP])
+        if floor < -_EMPTY_DB and (last := _last_above(levels[:_TOP], -_EMPTY_DB)) <= _WIDE:
+            return last * _STEP_HZ
+        medians = np.median(sliding_window_view(levels, _SLOPE), axis=1)
+        before, after = medians[_FALLS - _SLOPE], medians[_FALLS + _SLOPE]
+        falls = (before - after) * (after < min(-_GONE_DB, floor + _ABOVE_FLOOR_DB))
+        if falls[at := int(falls.argmax())] < _FALL_DB:
             return None
-        cutoff_hz = (last + 1) * step_hz
-        before = levels[max(0, last - int(_CLIFF_HZ / step_hz)) : last + 1]
-        is_cut = cutoff_hz < _NARROW_HZ and np.median(before) > floor + _CLIFF_DB
-        return cutoff_hz if is_empty or is_cut else None
+        return (
+            _last_above(levels[: int(_FALLS[at]) + 2 * _SLOPE], before[at] - _FALL_DB / 2)
+            * _STEP_HZ
+        )
 
     def _loud_windows(self) -> Array:
         """Powers of the reference, the test and their product, each (channel, window, band)."""
         bands = np.concatenate(self._bands, axis=2)
         levels = bands[0].sum(axis=(0, 2))
         return bands[:, :, levels >= _LOUD * levels.max()]
+
+
+def _last_above(levels: Array, least: float) -> int:
+    """How many steps it takes to include the last one above a level."""
+    return int(np.flatnonzero(levels > least).max(initial=0)) + 1
 
 
 def _ratios_db(ours: Array, theirs: Array, used: Array) -> Array:

@@ -64,6 +64,8 @@ def attributes_of_pairs(corpus: xr.Dataset) -> list[dict[Any, Any]]:
         if key not in _KEYS
         or not any(key in one and np.array_equal(one[key], attrs[key]) for one in before)
     }
-    if isinstance(opened, _Opened) and not isinstance(attrs.get("level"), _CatalogLevel):
+    if isinstance(attrs.get("level"), _CatalogLevel):  # Maybe that of a later catalog of a join.
+        own.discard("level")
+    elif isinstance(opened, _Opened):
         own |= {"level"} & attrs.keys()
     return [json.loads(text) | {key: attrs[key] for key in own} for text in texts] or [attrs]

@@ -12,6 +12,7 @@ import xarray as xr
 from dask.task_spec import TaskRef
 
 from peaqx.errors import PeaqxError
+from peaqx.findings import Finding, Kind
 from peaqx.stages.execute import Scorer, Sink, Values
 from peaqx.stages.planner import Plan, Stored
 from peaqx.stages.status import Outcome, Status
@@ -19,6 +20,11 @@ from peaqx.stages.variable import CHANNEL, GRID, Frames, Variable, clock_of, tim
 from peaqx.units import RATE, Array
 
 BLOCK_VALUES = 1 << 21  # Of the widest pattern: 8 MB.
+_UNMEASURED = Finding(
+    Kind.shared_silence,
+    "Both signals hold digital silence, which may move these grades. Score the audio to learn by "
+    "how much.",
+)
 
 
 def stored_patterns(scores: xr.Dataset) -> dict[str, Stored]:
@@ -114,6 +120,8 @@ class PatternBatch:
                     scorer.step(values, first)
                     stop = max(stop, end * frames.hop)
             of_audio = [one for one in earlier.findings if one.is_about_audio]
+            if plan.request.span or plan.request.segment:
+                of_audio = [_UNMEASURED if f.kind is Kind.shared_silence else f for f in of_audio]
             return scorer.finish(stop, earlier.lag, of_audio)
         except PeaqxError as error:
             return Outcome.failure(str(error))

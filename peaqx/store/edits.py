@@ -1,5 +1,7 @@
 """Saying how the audio of a pair differs from its whole files."""
 
+from collections.abc import Sequence
+
 from peaqx.audio.files import FileInput
 from peaqx.audio.signal import Input
 from peaqx.findings import Finding, Kind
@@ -10,9 +12,9 @@ OF_PATTERNS = Finding(
 )
 
 
-def edit_of(reference: Input, test: Input) -> Finding | None:
-    """None if both are whole files."""
-    first, second = _edit(reference), _edit(test)
+def edit_of(reference: Input, test: Input, paths: Sequence[str]) -> Finding | None:
+    """None if both are whole files, and those that the corpus names in `paths`, if it does."""
+    first, second = map(_edit, (reference, test), paths)
     if not first and not second:
         return None
     edits = (
@@ -22,10 +24,12 @@ def edit_of(reference: Input, test: Input) -> Finding | None:
     return Finding(Kind.edited_audio, f"The scores are not of the whole files: {told}.")
 
 
-def _edit(audio: Input) -> str:
+def _edit(audio: Input, path: str) -> str:
     if not isinstance(audio, FileInput):
         return "samples that were edited, loaded or given as an array"
     parts = []
+    if path and path != audio.name:
+        return f"{audio.name} in place of {path}"
     if audio.channels is not None:
         numbers = ", ".join(map(str, audio.channels))
         parts.append(f"channel{'s' * (len(audio.channels) > 1)} {numbers}")

@@ -12,6 +12,7 @@ from peaqx.corpus.ratings import SCALES
 from peaqx.stages import layout
 from peaqx.stages.first_release import USERS_FINDINGS
 from peaqx.stages.planner import Plan
+from peaqx.stages.status import FINDINGS_ATTRIBUTES
 from peaqx.stages.variable import CHANNEL, GRID
 from peaqx.stages.work import Work
 from peaqx.store.chunks import TEXT, Index, ZarrArray, kind_of
@@ -61,6 +62,8 @@ class Growth:
         )
         for field in fields:
             self._add(field.name, (*GRID, *field.dims), kind_of(np.dtype(field.dtype)), field.attrs)
+        arrays = self.schema.arrays  # There may be more kinds than when the store was made.
+        arrays["findings"] = replace(arrays["findings"], attrs=FINDINGS_ATTRIBUTES)
 
     def carry(self, work: Work, kept: Array) -> None:
         """Take over the source's grades and coordinates, except in the cells that are `kept`."""

@@ -36,6 +36,14 @@ class AudioSource:
 
     def __init__(self, work: Work) -> None:
         self.jobs = work.jobs
+        sizes = {dim: work.source.sizes[dim] for dim in GRID}
+        named = (work.source.variables.get(f"{name}_path") for name in ("reference", "test"))
+        self._paths = [
+            one.set_dims(sizes).values
+            for one in named
+            if one is not None and {*one.dims} <= {*GRID}
+        ]
+        self._listed = {path for paths in self._paths for path in paths.ravel().tolist()}
 
     def stamps(self) -> list[str]:
         glances = _for_inputs(glance, self.jobs)
@@ -55,7 +63,11 @@ class AudioSource:
         }
 
     def edit(self, job: Job) -> Finding | None:
-        return edit_of(job.reference, job.test)
+        """A file counts as misplaced only if the corpus lists it, but for another pair or role."""
+        inputs, paths = (job.reference, job.test), ["", ""]
+        if len(self._paths) == 2 and all(one.name in self._listed for one in inputs):
+            paths = [str(one[job.cell]) for one in self._paths]
+        return edit_of(*inputs, paths)
 
     def contents(self, jobs: Sequence[Job]) -> dict[Job, str]:
         groups = list(batches(jobs))

@@ -95,10 +95,11 @@ def test_only_the_grade_of_the_network_that_is_out_of_range_is_forfeited():
     assert means(scores, "odg_advanced").iloc[0] == -4
 
 
-def test_a_pair_that_lost_a_segment_is_forfeited():
+def test_a_pair_that_lost_half_its_segments_is_forfeited():
     scores = scored()
-    scores["odg_basic"] = scores.odg_basic.expand_dims(segment=[0.0, 5.0], axis=-1).copy()
-    scores["odg_basic"][0, 0, 0, 1], scores["status"][0, 0, 0] = np.nan, Status.undefined
+    scores["odg_basic"] = scores.odg_basic.expand_dims(segment=[0, 1, 2, 3], axis=-1).copy()
+    scores["odg_basic"][0, 0, 0, 2:] = scores["odg_basic"][0, 0, 1, 3] = np.nan
+    scores["status"][0, 0] = Status.undefined
     assert Measured.of(scores).forfeited("odg_basic").tolist() == [True] + [False] * 47
 
 

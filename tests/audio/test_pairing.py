@@ -120,6 +120,25 @@ def test_a_test_that_lost_a_channel_is_aligned_on_the_other(gains):
     assert (result.lag, result.message) == (777, f"The test's {side} channel is silent.")
 
 
+def test_a_channel_that_drops_by_30_db_is_named():
+    test = MUSIC.copy()
+    test[3 * RATE :, 1] /= 30
+    assert paired(MUSIC, test).message.startswith("The test's right channel is silent for 2.")
+
+
+def test_a_gain_between_mono_and_dual_mono():
+    assert "is 1.0 dB quieter" in paired(MUSIC[:, 0], MUSIC[:, [0, 0]] * 0.89).message
+
+
+def test_what_goes_unscored_counts_by_its_sound_however_long_the_file():
+    long = music(35, channels=1)
+    assert paired(delayed(long, 11 * RATE), long).message == ""
+    assert (
+        paired(np.pad(long[: 3 * RATE], [(0, 35 * RATE), (0, 0)]), long[: 3 * RATE]).message == ""
+    )
+    assert "(1.00 of 35.00 s) goes unscored" in paired(long, long[:-RATE]).message
+
+
 def test_a_loss_of_bass_is_no_gain():
     rumble = low_passed(np.random.default_rng(0).standard_normal(MUSIC.shape), 600, 8) / 30
     high = MUSIC - low_passed(MUSIC, 1500, 8)

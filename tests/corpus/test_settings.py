@@ -128,3 +128,11 @@ def test_attributes_and_keywords_that_have_no_effect_are_told(catalog):
         peaqx.score(peaqx.score(corpus, keep="excitation").assign_attrs(level=70))
     with pytest.warns(UserWarning, match="rate is for arrays"):
         peaqx.score_pair(corpus.reference_path.item(), corpus.test_path.item(), 16_000)
+
+
+def test_a_level_that_only_the_later_catalog_has_is_not_taken_for_the_users(catalog):
+    joined = xr.concat(
+        [catalog("a"), catalog("b", "level: 70")], "item", combine_attrs="drop_conflicts"
+    )
+    with pytest.raises(peaqx.PeaqxError, match="level"):
+        peaqx.score(joined)

@@ -41,5 +41,10 @@ def test_the_reading_does_not_matter_and_noise_does():
 
 def test_only_its_two_movs_are_computed():
     plan = make_plan(make_request({}, models="2f"))
-    assert [stage.name for stage in plan.summaries] == ["AvgModDiff1B", "ADBB", "2f-model"]
+    assert [stage.name for stage in plan.summaries] == [
+        "silent test",
+        "AvgModDiff1B",
+        "ADBB",
+        "2f-model",
+    ]
     assert not {"bandwidth", "harmonic structure", "level adaptation"} & {s.name for s in plan.own}

@@ -5,6 +5,7 @@ import pytest
 import soundfile
 import soxr
 import xarray as xr
+from scipy.signal import resample_poly
 
 import peaqx
 from peaqx.findings import words_of
@@ -99,9 +100,24 @@ def test_basic_is_told_of_a_low_sample_rate(rate):
 
 def test_a_band_limited_reference_at_48_khz_is_named_too():
     upsampled = sixteen_bit(soxr.resample(soxr.resample(MUSIC, RATE, 16000), 16000, RATE))
-    assert "about 7.9 kHz" in peaqx.score_pair(upsampled, upsampled, RATE).message.item()
+    assert "about 7.7 kHz" in peaqx.score_pair(upsampled, upsampled, RATE).message.item()
     full = soxr.resample(MUSIC, RATE, 44100)
     assert words(peaqx.score_pair(full, full, 44100)) == []
+
+
+@pytest.mark.parametrize("rate", [8000, 16000, 24000])
+def test_so_is_one_from_a_resampler_with_a_gentle_slope_and_images(data, rate):
+    reference = ravel(data)[0]
+    narrow = sixteen_bit(resample_poly(resample_poly(reference, rate, RATE), RATE, rate))
+    assert "narrow_band" in words(peaqx.score_pair(narrow, narrow, RATE))
+
+
+@pytest.mark.parametrize(("snr_db", "word"), [(34, "low_nmr"), (20, "out_of_range_advanced")])
+def test_a_long_pause_spoils_the_grade_only_if_the_noise_is_loud(data, snr_db, word):
+    reference = ravel(data)[0]
+    pair = (np.r_[x, np.zeros((4 * RATE, 2)), x] for x in (reference, noisy(reference, snr_db)))
+    found = words(peaqx.score_pair(*pair, RATE, models="advanced"))
+    assert [one for one in found if one in ("low_nmr", "out_of_range_advanced")] == [word]
 
 
 def test_findings_on_the_audio_outlast_scoring_from_patterns():

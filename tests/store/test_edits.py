@@ -70,3 +70,14 @@ def test_a_pair_that_was_masked_out_has_no_finding_and_can_be_filled_in(studio):
     assert studio.scores().status.values[0, 0, 1] == ABSENT
     assert is_edited(studio.scores()) == [True, False]
     assert studio.run(corpus.sel(bitrate=[40])) == (1, 0, 0)
+
+
+def test_another_whole_file_in_a_pairs_place_is_an_edit(studio):
+    corpus = studio.add("a").corpus()
+    swapped = corpus.assign(test=corpus.reference.broadcast_like(corpus.test))
+    studio.run()
+    with pytest.raises(PeaqxError, match="holds results of the whole files"):
+        studio.run(swapped)
+    studio.run(swapped, other := studio.folder / "other.zarr")
+    assert "a.wav in place of" in peaqx.open_store(other).message.values[0, 0, 0]
+    assert studio.run(corpus.assign_coords(test_path=corpus.test_path + "!")) == (0, 2, 0)

@@ -11,6 +11,7 @@ from peaqx.units import Array
 ODG_MIN, ODG_MAX = -3.98, 0.22  # Eq. 96
 _TRANSPARENT_DI = 1.5  # An ODG of about -0.5
 _AUDIBLE_SONE = 0.3  # Noise that a very low NMR contradicts
+_LOUD_SONE = 1.5  # Noise that goes with an ODG of about -2 or worse
 
 
 @dataclass(frozen=True)
@@ -30,17 +31,27 @@ class Network:
     def beyond_training(self, movs: Sequence[float]) -> list[str]:
         """The MOVs that lie outside the training data in a way that spoils the grade.
 
-        Being better than all of it does no harm, with one exception: digital silence drags a mean
-        NMR in dB down, however loud the noise is elsewhere.
+        Being better than all of it does no harm, unless an NMR is so in spite of loud noise.
         """
-        values = dict(zip(self.inputs, movs, strict=True))
         scaled = dict(zip(self.inputs, self.scaled(movs), strict=True))
         worse = [n for n, x in scaled.items() if (x < 0 if n.startswith("Bandwidth") else x > 1)]
-        faint = [name for name, x in scaled.items() if "NMR" in name and x < 0]
-        if any(x > _AUDIBLE_SONE for name, x in values.items() if "NoiseLoud" in name):
-            return worse + faint
-        transparent = faint and self.distortion_index(movs, clip=True) > _TRANSPARENT_DI
+        if self._noise_sone(movs) > _AUDIBLE_SONE:
+            return worse + self.diluted(movs, _LOUD_SONE)
+        is_faint = any("NMR" in name and x < 0 for name, x in scaled.items())
+        transparent = is_faint and self.distortion_index(movs, clip=True) > _TRANSPARENT_DI
         return [] if transparent else worse
+
+    def diluted(self, movs: Sequence[float], least_sone: float = _AUDIBLE_SONE) -> list[str]:
+        """The NMR, if it is below the training data though the noise is this loud.
+
+        Frames with no noise at all, as in digital silence, drag a mean in dB down.
+        """
+        scaled = zip(self.inputs, self.scaled(movs), strict=True)
+        is_noisy = self._noise_sone(movs) > least_sone
+        return [name for name, x in scaled if "NMR" in name and x < 0 and is_noisy]
+
+    def _noise_sone(self, movs: Sequence[float]) -> float:
+        return next(x for name, x in zip(self.inputs, movs, strict=True) if "NoiseLoud" in name)
 
     def distortion_index(self, movs: Sequence[float], *, clip: bool) -> float:
         """Eq. 94 and 95. NaN if any MOV is."""

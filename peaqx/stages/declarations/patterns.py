@@ -194,10 +194,17 @@ def remark(version: str, network: Network, scores: Mapping[str, float]) -> list[
         return no_value(f"no grade, as there is no frame to average for {', '.join(missing)}.")
     if isnan(scores[f"odg_{version}"]):
         return no_value("no grade, as the test is silent.")
-    if beyond := network.beyond_training([scores[name] for name in network.inputs]):
+    movs = [scores[name] for name in network.inputs]
+    if beyond := network.beyond_training(movs):
         text = (
             "the grade cannot be trusted, and may even rise as quality falls. Outside the range "
             f"that the network was trained on: {', '.join(beyond)}."
         )
         return [Finding(Kind[f"out_of_range_{version}"], text)]
+    if diluted := network.diluted(movs):
+        text = (
+            f"the grade is too high: the noise is audible, but stretches with none take "
+            f"{diluted[0]} below the range that the network was trained on."
+        )
+        return [Finding(Kind.low_nmr, text)]
     return []
