@@ -199,3 +199,9 @@ def test_bad_requests_write_nothing(tmp_path):
     with pytest.raises(PeaqxError, match="no measure 'snr'"):
         write_report(scored(), tmp_path / "r.html", measure="snr")
     assert not list(tmp_path.iterdir())
+
+
+def test_the_page_says_which_way_is_better_and_how_it_knows(report):
+    assert "Basic ODG: higher is better." in text_of(report(scored()), "ranking")
+    page = report(scored().rename(noise_level="mos_error"), measure="mos_error")
+    assert "mos_error: lower is better, to judge by the data." in text_of(page, "ranking")
