@@ -73,13 +73,17 @@ def _corpus(folder: Path) -> "xr.Dataset":
 
 
 def _print_grades(scores: "xr.Dataset") -> None:
+    from peaqx.analysis.measures import Measured
+
     print()
     print_text(
         f"PEAQ Basic's Objective Difference Grade (ODG), as means over {scores.sizes['item']} "
         "items: 0 is imperceptible, -1 perceptible but not annoying, and -4 very annoying."
     )
-    means = scores["odg_basic"].mean("item").transpose("codec", "bitrate").to_series()
-    print_grid("kbit/s", means.to_dict(), ".2f")
+    measured = Measured.of(scores)
+    print_grid("kbit/s", measured.means("odg_basic").table["mean"].to_dict(), ".2f")
+    if measured.forfeited("odg_basic").any():
+        print_text("A grade that cannot be trusted counts as -4, here and in the report.")
     print_text("These are a model's estimates on made-up sounds, and no verdict on the codecs.")
 
 

@@ -17,7 +17,7 @@ def test_a_store_holds_against_itself_in_any_order():
     result = peaqx.compare(scores(), shuffled, max_drop=0)
     assert result.passed
     assert (result.verdict == "held").all()
-    assert (result[["change", "mean_change", "bd_rate", "bd_rate_high"]].to_array() == 0).all()
+    assert (result[["change", "mean_change", "bd_rate", "bd_rate_high"]].to_dataarray() == 0).all()
 
 
 def test_a_gain_of_one_codec_is_the_saving_of_the_closed_form():

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import peaqx
+from peaqx.findings import words_of
 from peaqx.audio.demo_items import ITEMS, synthesise
 from tests.corpus.sweeping import reference, stamps
 
@@ -16,13 +17,19 @@ def test_the_demo_runs_twice_and_its_advice_works(cli, tmp_path, monkeypatch):
     assert "warning" not in first.err
     scores = peaqx.open_store(folder / "scores.zarr")
     assert (scores.status == 1).all()
-    assert (scores.message == "").all()
+    # The AAC encoder of PyAV 19 takes the pitch pipe at 64 kbit/s beyond Basic's training range.
+    remarks = scores.findings.to_series()
+    hardest = remarks.pop(("pitch-pipe", "aac", 64))
+    assert words_of(hardest) in ([], ["out_of_range", "out_of_range_basic"])
+    assert not remarks.any()
     assert not {"sdg", "mushra", "mos"} & set(scores.variables)
     assert "basic_nmr" in scores
     assert (scores.odg_basic.diff("bitrate") > 0).all()
     assert (scores.odg_basic.min(["codec", "bitrate"]) < -2).all()
     for codec in ("mp3", "aac", "opus"):
-        means = scores.odg_basic.sel(codec=codec).mean("item").values
+        means = (
+            scores.odg_basic.where(scores.findings == 0, -4).sel(codec=codec).mean("item").values
+        )
         assert [codec, *(f"{odg:.2f}" for odg in means)] in map(str.split, first.out.splitlines())
     assert "castanets" in (folder / "report.html").read_text(encoding="utf-8")
 

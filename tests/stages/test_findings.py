@@ -33,7 +33,7 @@ def as_corpus(reference, test):
 @pytest.mark.parametrize("test", [0 * MUSIC, DITHER, DITHER + 0.1], ids=["zeros", "dither", "DC"])
 def test_a_silent_test_has_no_grade(test, level):
     scores = peaqx.score_pair(MUSIC, test, RATE, models=MODELS, level=level)
-    assert scores[GRADES].to_array().isnull().all()
+    assert scores[GRADES].to_dataarray().isnull().all()
     assert scores.status == Status.undefined
     assert "silent_test" in words(scores)
     assert np.isfinite(scores.TotalNMRB)
@@ -44,14 +44,14 @@ def test_a_silent_segment_or_span_has_no_grade_from_audio_or_from_patterns():
     test[2 * RATE :] = 0
     corpus = as_corpus(MUSIC, test)
     kept = peaqx.score(corpus, models=MODELS, keep="excitation").compute()
-    assert kept[GRADES].to_array().notnull().all()
+    assert kept[GRADES].to_dataarray().notnull().all()
     assert "silent_stretch" in words(kept)
     for source in (corpus, kept):
         segments = peaqx.score(source, models=MODELS, segment=1).compute()
-        has_value = segments[GRADES].to_array().notnull()
+        has_value = segments[GRADES].to_dataarray().notnull()
         assert has_value.values[:, :3].tolist() == [[True, True, False]] * 5
         span = peaqx.score(source, models=MODELS, span=(2, 3)).compute()
-        assert span[GRADES].to_array().isnull().all()
+        assert span[GRADES].to_dataarray().isnull().all()
         assert "no grade, as the test is silent" in span.message.item()
         assert "silent_stretch" in words(span)
 
