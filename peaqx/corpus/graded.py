@@ -11,7 +11,7 @@ from peaqx.corpus.places import resolve
 from peaqx.corpus.ratings import SCALES, Groups, given_means, rated_means, unreliable_listeners
 from peaqx.corpus.schema import Catalog, Grades
 from peaqx.corpus.tables import Table, column_name, lacking, listed, read_table
-from peaqx.corpus.totals import without_totals
+from peaqx.corpus.totals import LABELS, without_totals
 from peaqx.corpus.values import composed, folded, speller
 from peaqx.corpus.webmushra import realigned
 
@@ -40,7 +40,7 @@ def add_grades(listing: Listing, found: Listing, catalog: Catalog, table: Table,
     """
     assert catalog.grades is not None
     spec = catalog.grades
-    table = without_totals(table, set(map(folded, found.references)))
+    table = without_totals(table, _labels_with_files(table, found, catalog))
     cells = _cells(table, found, catalog, root)
     groups = rows_by_cell(table, [c._replace(codec=catalog.new_name(c.codec)) for c in cells])
     hidden = spec.hidden_reference or ""
@@ -67,6 +67,18 @@ def _lacks(needed: dict[str, str], columns: set[str]) -> str:
     label = {} if "test" in columns or "test" in needed else {"item": "item"}
     missing = lacking(label | needed, columns)
     return missing and f"{missing} (see 'grades.columns')"
+
+
+def _labels_with_files(table: Table, found: Listing, catalog: Catalog) -> set[str]:
+    """Folded: those of the files, those that the catalog names, and those beside a file's name."""
+    assert catalog.grades is not None
+    labels = {*found.references, *(cell.codec for cell in found.tests), *catalog.rename.values()}
+    labels.add(catalog.grades.hidden_reference or "")
+    files = {_compared(place).rpartition("/")[2] for place in found.tests.values()}
+    for row in table.rows:
+        if (name := row.cells.get("test")) and _compared(name).rpartition("/")[2] in files:
+            labels.update(row.cells.get(column, "") for column in LABELS if column != "listener")
+    return set(map(folded, labels))
 
 
 def _cells(table: Table, found: Listing, catalog: Catalog, root: str) -> list[Cell]:

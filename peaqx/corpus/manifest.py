@@ -12,7 +12,7 @@ from peaqx.corpus.places import resolve
 from peaqx.corpus.ratings import Groups, given_means, interval_column, rated_means, scales_in
 from peaqx.corpus.sheets import Unsaved
 from peaqx.corpus.tables import Row, Table, lacking, read_table
-from peaqx.corpus.totals import is_total
+from peaqx.corpus.totals import is_total, without_totals_of_listeners
 from peaqx.errors import PeaqxError
 
 _PATHS = ("reference", "test")
@@ -60,10 +60,10 @@ def read_manifest(
 
 
 def with_paths(table: Table, folder: str) -> tuple[Table, list[tuple[str, str]]]:
-    """The rows that name a test file, and where their two files are. Others become a problem."""
+    """The rows of pairs, and where their two files are. Other rows become a problem."""
     if pathless := [row for row in table.rows if not _has_test(row)]:
         table.problems.append(f"{table.at(pathless)}: left out, with no file under 'test'.")
-    table = replace(table, rows=list(filter(_has_test, table.rows)))
+    table = without_totals_of_listeners(replace(table, rows=list(filter(_has_test, table.rows))))
     locate = cache(lambda written: resolve(written.strip('"'), folder))
     for row in table.rows:
         if "reference" not in row.cells:

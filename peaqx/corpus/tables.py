@@ -243,7 +243,7 @@ def _table(
     columns = {column: heading for column, heading in zip(names, headings, strict=True) if column}
     table = Table(name, columns, [], decimal_comma)
     for number, cells in rest:
-        if _is_header(cells, headings) or _is_comment(cells):
+        if _is_header(cells, headings, names) or _is_comment(cells):
             continue
         cells = mend(headings, cells) if mend else cells
         row = Row(number, {k: cell for k, cell in zip(names, cells, strict=False) if k and cell})
@@ -261,10 +261,14 @@ def _table(
     return table
 
 
-def _is_header(cells: list[str], headings: list[str]) -> bool:
-    """The header again, or the lower row of one that is merged over two."""
-    repeated = sum(bool(a) and a == b for a, b in zip(cells, headings, strict=False))
-    return cells == headings or (repeated > 1 and not any(map(_NUMBER.fullmatch, cells)))
+def _is_header(cells: list[str], headings: list[str], names: list[str]) -> bool:
+    """The header again, or the lower row of one that is merged over two.
+
+    Such a row has a heading in place of its test file or, in a table without files, of its item.
+    """
+    repeated = [name for name, a, b in zip(names, cells, headings, strict=False) if a and a == b]
+    is_lower = len(repeated) > 1 and ("test" if "test" in names else "item") in repeated
+    return cells == headings or (is_lower and not any(map(_NUMBER.fullmatch, cells)))
 
 
 def _is_comment(cells: list[str]) -> bool:
