@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import peaqx
-from peaqx.findings import words_of
 from peaqx.audio.demo_items import ITEMS, synthesise
+from peaqx.findings import words_of
 from tests.corpus.sweeping import reference, stamps
 
 
