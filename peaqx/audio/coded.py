@@ -13,7 +13,7 @@ import numpy as np
 
 from peaqx.audio.decoder import Header, as_floats, changes_format, truncated
 from peaqx.audio.parts import Part, ogg_is_cut
-from peaqx.audio.timeline import Frame, Timeline
+from peaqx.audio.timeline import Clock, Frame, Timeline
 from peaqx.audio.tracks import decoder_for, findings_on, first_track
 from peaqx.errors import PeaqxError
 from peaqx.findings import Finding, Kind
@@ -34,7 +34,9 @@ _LOSSLESS_CONTAINERS = ("flac", "wv", "tta", "ape")
 _BARE_STREAMS = ("ac3", "eac3", "mp3")
 _PADDING_SECONDS = 0.15  # What a container's duration may count beyond the audio.
 _ADTS_HEADER_BYTES = 7
-_SLACK_SECONDS = 0.002  # A smaller jump in the timestamps is no gap.
+# These store when their packets sound. For others, such as AVI, FFmpeg estimates it from the
+# count or the size of chunks, and its estimates jump in sound files too.
+_TIMED_CONTAINERS = ("flac", "flv", "matroska", "mov", "mpegts", "nut", "ogg", "wv")
 _VORBIS_SLACK = 960  # Samples. Muxers differ on where a long block starts beside a short one.
 
 
@@ -52,7 +54,7 @@ class CodedDecoder:
         self._broken_off = ogg_is_cut(file)
         self._container: Any = _open(file, to_the_end)
         self._kind = self._container.format.name.split(",")[0]
-        self._decoded_seconds = 0.0
+        self._decoded_seconds = self._failed_seconds = 0.0
         self._failed_at: float | None = None
         self.warnings: list[Finding] = []
         try:
@@ -95,8 +97,12 @@ class CodedDecoder:
         length = round(self._stated_seconds() * rate)
         self.header = Header(rate, channels, length, kind, tuple(problems))
         self._tick = float(self._stream.time_base * rate)
-        slack = _VORBIS_SLACK if kind.endswith("VORBIS") else _SLACK_SECONDS * rate
-        self._timeline = Timeline(name, rate, self._tick, slack, self.warnings)
+        clock = Clock(
+            self._tick if self._kind in _TIMED_CONTAINERS else 1,
+            _VORBIS_SLACK if kind.endswith("VORBIS") else 0,
+            trust_first=self._kind != "mov",  # With no edit list, it is moved back to 0.
+        )
+        self._timeline = Timeline(name, rate, clock, self.warnings)
         self._pieces = self._timeline.pieces(map(self._timed, chain([first], frames)))
         self._next = next(self._pieces)
 
@@ -144,6 +150,7 @@ class CodedDecoder:
             return [frame for frame in decoder.decode(packet) if frame.samples]
         except av.FFmpegError:
             self._failed_at = self._decoded_seconds
+            self._failed_seconds += float((packet.duration or 0) * self._stream.time_base)
             self._last_packet_is_whole = False
             return []
 
@@ -154,8 +161,14 @@ class CodedDecoder:
         samples = frame.to_ndarray()
         return Frame(
             samples if frame.format.is_planar else samples.reshape(-1, channels).T,
-            None if frame.pts is None else frame.pts * self._tick,
+            self._start_of(frame),
         )
+
+    def _start_of(self, frame: Any) -> float | None:
+        """In samples. Without true timestamps, only a packet that failed leaves a gap."""
+        if self._kind not in _TIMED_CONTAINERS:
+            return (self._decoded_seconds + self._failed_seconds) * self.header.rate
+        return None if frame.pts is None else frame.pts * self._tick
 
     def _stated_seconds(self) -> float:
         if self._stream.duration:

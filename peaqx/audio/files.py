@@ -10,7 +10,7 @@ from peaqx.audio.chunks import Extent, extent_of
 from peaqx.audio.decoder import Decoder, Header, check_header, empty, truncated
 from peaqx.audio.location import Bytes, Location, Options, fingerprint_of, name_of
 from peaqx.audio.lossless import LosslessDecoder, suits_libsndfile
-from peaqx.audio.parts import Part, parts_of
+from peaqx.audio.parts import Part, drop_end_tags, parts_of
 from peaqx.audio.signal import Signal
 from peaqx.audio.stream import Stream
 from peaqx.audio.views import View
@@ -69,7 +69,17 @@ def _count_frames(decoder: Decoder) -> int:
 def open_decoder(file: Bytes) -> Decoder:
     """A decoder at the start of the file's audio. Raises `PeaqxError` if there is none."""
     parts = parts_of(file)
+    for part in parts:
+        drop_end_tags(part, _end_of_samples(part))
     return _open_part(parts[0]) if len(parts) == 1 else ChainDecoder(parts, _open_part)
+
+
+def _end_of_samples(file: Part) -> int:
+    """Where the header says that they end, or 0 if it does not, or the file stops before that."""
+    extent = extent_of(file)
+    if extent is None or extent.promised is None or extent.promised > extent.present + 1:
+        return 0
+    return file.size - extent.present + extent.promised - 1  # A pad byte may be missing.
 
 
 def _open_part(file: Part) -> Decoder:

@@ -7,7 +7,7 @@ import numpy as np
 import soundfile
 
 from peaqx.audio.decoder import Decoder, Header, truncated
-from peaqx.audio.parts import Part
+from peaqx.audio.parts import Part, ends_in_id3v2
 from peaqx.findings import Finding, Kind
 from peaqx.units import Array
 
@@ -84,8 +84,11 @@ class LosslessDecoder:
 
     def _leftovers(self) -> list[Finding]:
         """A FLAC file is read as far as its header counts, even if another was joined to it."""
-        left = self._file.size - self._file.tell()
+        place = self._file.tell()  # libFLAC has read a little beyond the last frame.
+        left = self._file.size - place
         if self._sound.format != "FLAC" or left <= _FLAC_TRAILER_BYTES:
+            return []
+        if ends_in_id3v2(self._file, place - _FLAC_TRAILER_BYTES, place + _FLAC_TRAILER_BYTES):
             return []
         text = (
             f"{self._file.label} goes on for {left // 1000} kB after the "

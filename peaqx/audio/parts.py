@@ -61,11 +61,31 @@ class Part:
 
 
 def parts_of(file: Bytes) -> list[Part]:
-    """The files that were joined end to end to make this one, mostly one, less their tags."""
+    """The files that were joined end to end to make this one, mostly one, less leading tags."""
     first = _after_tags(file, 0)
     joins = _ogg_joins if file.at(first, 4) == b"OggS" else _counted_joins
     edges = pairwise([0, *joins(file, first), file.size])
-    return [_without_tags(file, start, stop) for start, stop in edges]
+    return [Part(file, min(_after_tags(file, start), stop), stop) for start, stop in edges]
+
+
+def drop_end_tags(file: Part, audio_end: int) -> None:
+    """Taggers add ID3 and APE tags to any format, and most decoders take them for audio.
+
+    The bytes before `audio_end` are known to be samples, whatever they look like.
+    """
+    if (stop := file.size - _ID3V1_BYTES) >= max(1, audio_end) and file.at(stop, 3) == b"TAG":
+        file.size = stop
+    footer = file.at(file.size - _APE_FOOTER_BYTES, _APE_FOOTER_BYTES)
+    if footer.startswith(b"APETAGEX"):
+        size = int.from_bytes(footer[12:16], "little") + _APE_FOOTER_BYTES * (footer[23] >> 7)
+        file.size -= size if file.size - size >= max(1, audio_end) else 0
+
+
+def ends_in_id3v2(file: Part, start: int, stop: int) -> bool:
+    """Whether tags that reach to the end of the file begin between `start` and `stop`."""
+    start = max(0, start)
+    heads = _ID3V2.finditer(file.at(start, stop - start))
+    return any(_after_tags(file, start + head.start()) == file.size for head in heads)
 
 
 def ogg_is_cut(file: Part) -> bool:
@@ -77,19 +97,7 @@ def ogg_is_cut(file: Part) -> bool:
     return len(page) < 27 or not page[5] & 4 or len(page) < _page_bytes(page)
 
 
-def _without_tags(file: Bytes, start: int, stop: int) -> Part:
-    """Taggers add ID3 and APE tags to any format, and most decoders take them for audio."""
-    start = min(_after_tags(file, start), stop)
-    if stop - start > _ID3V1_BYTES and file.at(stop - _ID3V1_BYTES, 3) == b"TAG":
-        stop -= _ID3V1_BYTES
-    footer = file.at(max(start, stop - _APE_FOOTER_BYTES), _APE_FOOTER_BYTES)
-    if footer.startswith(b"APETAGEX") and len(footer) == _APE_FOOTER_BYTES:
-        size = int.from_bytes(footer[12:16], "little") + _APE_FOOTER_BYTES * (footer[23] >> 7)
-        stop -= size if size < stop - start else 0
-    return Part(file, start, stop)
-
-
-def _after_tags(file: Bytes, offset: int) -> int:
+def _after_tags(file: Bytes | Part, offset: int) -> int:
     """Past any ID3v2 tags at `offset`, and the padding that some taggers leave uncounted."""
     while _ID3V2.match(head := file.at(offset, 10)):
         size = sum(byte << 7 * place for place, byte in enumerate(reversed(head[6:])))
@@ -120,10 +128,11 @@ def _find_all(file: Bytes, mark: bytes, start: int) -> Iterator[int]:
 
 
 def _counted_joins(file: Bytes, start: int) -> Iterator[int]:
-    """A WAV or MP3 file counts its own bytes. Another one may begin where they end."""
+    """An uncompressed or MP3 file counts its own bytes. Another one may begin where they end."""
     size = _stated_bytes(file, start)
     for _ in range(_MOST_PARTS):
-        join = start + size
+        if (join := start + size) >= file.size:
+            return
         join += _ID3V1_BYTES if file.at(join, 3) == b"TAG" else 0
         start = _after_tags(file, join)
         if not size or not (size := _stated_bytes(file, start)):
@@ -135,4 +144,12 @@ def _stated_bytes(file: Bytes, start: int) -> int:
     head = file.at(start, 64)
     if head[:4] == b"RIFF" and head[8:12] == b"WAVE":
         return 8 + int.from_bytes(head[4:8], "little")
+    if head[:4] + head[8:12] in (b"FORMAIFF", b"FORMAIFC", b"RIFXWAVE"):
+        return 8 + int.from_bytes(head[4:8])
+    if head[:4] == b"RF64" and head[12:16] == b"ds64":
+        return 8 + int.from_bytes(head[20:28], "little")
+    if head[:4] == b"riff" and head[24:28] == b"wave":
+        return int.from_bytes(head[16:24], "little")
+    if head[:4] == b".snd":
+        return int.from_bytes(head[4:8]) + int.from_bytes(head[8:12])
     return int.from_bytes(xing[1]) if (xing := _XING.match(head)) else 0

@@ -2,7 +2,8 @@
 
 from collections import deque
 from collections.abc import Iterable, Iterator
-from itertools import chain
+from itertools import accumulate, chain
+from statistics import median
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,8 @@ from peaqx.units import Array
 
 _LONGEST_GAP_SECONDS = 60  # A longer one is a clock that was set anew.
 _NEIGHBOURS = 16  # Frames on each side that must agree on a jump: recorders' timestamps jitter.
+_SLACK_SECONDS = 0.002  # A smaller jump in the timestamps is no gap.
+_CLOCK_ERROR = 1e-3  # A recorder's clock may run this much faster or slower than its converter.
 
 
 class Frame(NamedTuple):
@@ -21,51 +24,100 @@ class Frame(NamedTuple):
     """Its timestamp, in samples."""
 
 
-class Timeline:
-    """Fills gaps with silence, and tells `warnings` of the first.
+class Clock(NamedTuple):
+    """How exact a track's timestamps are."""
 
-    `tick` is the step of the timestamps, and `slack` the largest jump that is none, in samples.
+    tick: float
+    """Their step, in samples."""
+    slack: float = 0
+    """The jump, in samples, that a sound track may have beyond rounding."""
+    trust_first: bool = True
+    """Whether the first frame's timestamp is as true as the others."""
+
+
+class Timeline:
+    """Fills gaps with silence, and tells `warnings` of the first, and of any time left unfilled.
+
     A frame's *offset* is its timestamp less the samples before it. That stays the same, but for
-    rounding and jitter, until the timestamps jump.
+    rounding and jitter, until the timestamps jump. Jitter goes both ways, and losses only one,
+    which tells them apart however often packets are lost.
     """
 
-    def __init__(
-        self, name: str, rate: int, tick: float, slack: float, warnings: list[Finding]
-    ) -> None:
-        self._name, self._rate, self._tick, self._warnings = name, rate, tick, warnings
-        self._least = max(slack, 0.99 * tick)
+    def __init__(self, name: str, rate: int, clock: Clock, warnings: list[Finding]) -> None:
+        self._name, self._rate, self._clock, self._warnings = name, rate, clock, warnings
+        self._least = max(_SLACK_SECONDS * rate, 0.99 * clock.tick)
         self._told: set[str] = set()
         self.position = 0
         """The samples given so far."""
         self.closed_up = 0
-        """The samples in gaps that were too long to fill."""
+        """The samples in gaps that were too long to fill, or could not be located."""
 
     def pieces(self, frames: Iterable[Frame]) -> Iterator[Array]:
         """The frames' samples, and silence between them where it belongs."""
         behind: deque[float] = deque(maxlen=_NEIGHBOURS)
-        length = 0
+        drift, jumped, length, packet = _Drift(), 0, 0, 0
         for number, (samples, ahead) in enumerate(_with_offsets(frames)):
-            if jump := self._jump(behind, ahead):
-                behind = deque((offset + jump for offset in behind), _NEIGHBOURS)
-                yield from self._fill(self._in_whole_packets(jump, length), samples)
-            if number:  # The first timestamp may or may not count the codec's delay.
-                behind.append(ahead[0])
-            length = samples.shape[1]
+            previous, length = length, samples.shape[1]
+            packet, is_last = max(previous, length), len(ahead) == 1
+            jump = self._jump(behind, ahead) if number else 0
+            if number == 1:
+                jump = self._lost_after_first(jump, packet, packet - previous)
+            elif is_last and jump < packet - self._least:  # No frame follows to rule out jitter.
+                jump = 0
+            if jump:
+                count = self._in_whole_packets(jump, packet)
+                behind = deque((offset + count for offset in behind), _NEIGHBOURS)
+                jumped += count
+                yield from self._fill(count, samples)
+            if number == 1:
+                behind.clear()
+            elif number and not is_last:
+                drift.add(ahead[0] - jumped)
+            behind.append(ahead[0])
             self.position += length
             yield samples
+        self._tell_remainder(drift, packet)
 
     def _jump(self, behind: deque[float], ahead: deque[float]) -> float:
         """By how much the offset changes for good at the first frame ahead, or 0."""
-        if len(behind) < 2 or len(ahead) < 2 or abs(ahead[0] - behind[-1]) <= self._least:
+        step = ahead[0] - behind[-1]
+        if abs(step) <= self._least:
             return 0
-        clearance = max(min(ahead) - max(behind), min(behind) - max(ahead))
-        jitter = max(behind) - min(behind)
-        return ahead[0] - behind[-1] if clearance > max(self._least, jitter) else 0
+        sign = 1 if step > 0 else -1
+        offsets = [sign * offset for offset in chain(behind, ahead)]
+        jitter = max(top - one for top, one in zip(accumulate(offsets, max), offsets, strict=True))
+        jump = min(offsets[len(behind) :]) - median(offsets[: len(behind)])
+        return sign * jump if jump > self._tolerance(jitter) else 0
+
+    def _tolerance(self, jitter: float) -> float:
+        """The largest change of offset that may be chance. The slack allows for some jitter."""
+        return max(self._least, self._clock.slack, 2 * jitter - self._clock.slack)
+
+    def _lost_after_first(self, jump: float, packet: int, delay: int) -> float:
+        """Whole packets only: the first timestamp may count the `delay` that was cut off."""
+        is_loss = self._clock.trust_first and jump > delay + self._least
+        return (jump + self._least) // packet * packet if is_loss else 0
 
     def _in_whole_packets(self, jump: float, length: int) -> int:
         """Matroska rounds its timestamps to 1 ms, but what is lost is mostly whole packets."""
         packets = round(jump / length) * length
-        return packets if packets and abs(packets - jump) < self._tick else round(jump)
+        return packets if packets and abs(packets - jump) < self._clock.tick else round(jump)
+
+    def _tell_remainder(self, drift: "_Drift", packet: int) -> None:
+        """Compare the last timestamps with the samples given, for losses with no clear jump."""
+        least = max(self._tolerance(drift.jitter), packet / 2, _CLOCK_ERROR * self.position)
+        if abs(drift.total) <= least:
+            return
+        self.closed_up += max(0, round(drift.total))
+        how, cause = (
+            ("more", "packets are lost") if drift.total > 0 else ("less", "packets overlap")
+        )
+        text = (
+            f"{self._name} has timestamps that span {abs(drift.total) / self._rate:.3f} s {how} "
+            f"than the {self.position / self._rate:.2f} s that were decoded, as when {cause}. "
+            "They do not show where, so this was not corrected."
+        )
+        self._warnings.append(Finding(Kind.timestamp_gaps, text))
 
     def _fill(self, count: int, like: Array) -> Iterator[Array]:
         seconds = count / self._rate
@@ -75,8 +127,8 @@ class Timeline:
             self._tell("a jump", seconds, "as when a clock is reset. It was closed up.")
             self.closed_up += count
         else:
-            sequel = "as when packets are lost. It and any later gaps were filled with silence."
-            self._tell("a gap", seconds, sequel)
+            sequel = "It was filled with silence, like any later gap that could be located."
+            self._tell("a gap", seconds, f"as when packets are lost. {sequel}")
             for start in range(0, count, self._rate):
                 silence = np.zeros((len(like), min(self._rate, count - start)), np.float32)
                 self.position += silence.shape[1]
@@ -90,6 +142,25 @@ class Timeline:
                 f"{self.position / self._rate:.2f} s, {sequel}"
             )
             self._warnings.append(Finding(Kind.timestamp_gaps, text))
+
+
+class _Drift:
+    """How far a series of offsets has moved in all, and how far it ever went the other way."""
+
+    def __init__(self) -> None:
+        self._first: float | None = None
+        self.total = self._highest = self._lowest = self._fall = self._rise = 0.0
+
+    def add(self, offset: float) -> None:
+        self._first = offset if self._first is None else self._first
+        self.total = total = offset - self._first
+        self._highest, self._lowest = max(self._highest, total), min(self._lowest, total)
+        self._fall = max(self._fall, self._highest - total)
+        self._rise = max(self._rise, total - self._lowest)
+
+    @property
+    def jitter(self) -> float:
+        return self._fall if self.total > 0 else self._rise
 
 
 def _with_offsets(frames: Iterable[Frame]) -> Iterator[tuple[Array, deque[float]]]:
