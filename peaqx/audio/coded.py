@@ -49,6 +49,9 @@ class CodedDecoder:
     def __init__(self, file: Part, *, to_the_end: bool = False) -> None:
         self._file, self._to_the_end = file, to_the_end
         self._first_packet = b""
+        self._pages: list[int] = []  # Where an Ogg file's first two pages of audio lie.
+        self._first_offset: float | None = None
+        self._shift: float | None = None
         self._packet_sizes: set[int] = set()
         self._last_packet_is_whole = True
         self._broken_off = ogg_is_cut(file)
@@ -115,6 +118,8 @@ class CodedDecoder:
                     decoder = decoder_for(self._stream, self._first_packet)
                 if packet.size:
                     self._note_damage()
+                    if self._kind == "ogg" and packet.pos not in (None, *self._pages):
+                        self._pages = [*self._pages, packet.pos][:2]
                     self._last_packet_is_whole = self._is_whole(packet)
                 for frame in self._frames_of(packet, decoder):
                     yield frame
@@ -166,9 +171,18 @@ class CodedDecoder:
 
     def _start_of(self, frame: Any) -> float | None:
         """In samples. Without true timestamps, only a packet that failed leaves a gap."""
+        decoded = self._decoded_seconds * self.header.rate
         if self._kind not in _TIMED_CONTAINERS:
-            return (self._decoded_seconds + self._failed_seconds) * self.header.rate
-        return None if frame.pts is None else frame.pts * self._tick
+            return decoded + self._failed_seconds * self.header.rate
+        if frame.pts is None:
+            return None
+        start: float = frame.pts * self._tick
+        # A cut Vorbis stream may begin before 0, and PyAV 19 then moves its first page alone to 0.
+        if self._first_offset is None:
+            self._first_offset = start - decoded
+        if self._shift is None and len(self._pages) == 2:
+            self._shift = max(0, min(0, self._first_offset) + decoded - start)
+        return start + (self._shift or 0)
 
     def _stated_seconds(self) -> float:
         if self._stream.duration:

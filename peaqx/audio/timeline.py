@@ -13,6 +13,7 @@ from peaqx.units import Array
 
 _LONGEST_GAP_SECONDS = 60  # A longer one is a clock that was set anew.
 _NEIGHBOURS = 16  # Frames on each side that must agree on a jump: recorders' timestamps jitter.
+_FEWEST_BEFORE_OVERLAP = 4  # Fewer frames may all have been stamped late.
 _SLACK_SECONDS = 0.002  # A smaller jump in the timestamps is no gap.
 _CLOCK_ERROR = 1e-3  # A recorder's clock may run this much faster or slower than its converter.
 
@@ -81,7 +82,7 @@ class Timeline:
     def _jump(self, behind: deque[float], ahead: deque[float]) -> float:
         """By how much the offset changes for good at the first frame ahead, or 0."""
         step = ahead[0] - behind[-1]
-        if abs(step) <= self._least:
+        if abs(step) <= self._least or (step < 0 and len(behind) < _FEWEST_BEFORE_OVERLAP):
             return 0
         sign = 1 if step > 0 else -1
         offsets = [sign * offset for offset in chain(behind, ahead)]

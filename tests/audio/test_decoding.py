@@ -206,7 +206,7 @@ def test_vorbis_with_blocks_of_both_sizes_has_all_its_gaps_filled(tmp_path):
     source = made(
         tmp_path / "a.ogg", "vorbis", FLOATS * (np.arange(len(FLOATS)) % 9000 > 3000)[:, None]
     )
-    for name, every in [("whole.webm", 1000), ("holed.webm", 5)]:
+    for name, every in [("whole.webm", 1000), ("holed.webm", 2)]:
         with av.open(str(source)) as file, av.open(str(tmp_path / name), "w") as output:
             stream = output.add_stream_from_template(file.streams.audio[0])
             packets = [packet for packet in file.demux() if packet.size]
@@ -257,6 +257,15 @@ def test_a_sound_file_gets_no_silence_and_no_finding(tmp_path, name, options):
         seconds = sum(frame.samples / frame.sample_rate for frame in file.decode(audio=0))
     samples, warnings = read(tmp_path / name)
     assert (len(samples), warnings) == (round(seconds * 48000), [])
+
+
+@needs("ffmpeg")
+def test_vorbis_that_was_cut_within_a_page_has_no_overlap(tmp_path):
+    whole, cut = made(tmp_path / "a.ogg", "vorbis", np.tile(FLOATS, (2, 1))), tmp_path / "b.ogg"
+    subprocess.run(
+        ["ffmpeg", "-v", "error", "-ss", "1.3", "-i", whole, "-c", "copy", cut], check=True
+    )
+    assert read(cut)[1] == []
 
 
 def test_jitter_in_the_timestamps_is_no_gap(tmp_path):
