@@ -35,6 +35,10 @@ _REMOTE_BLOCK_BYTES = 1 << 20
 _SPOT_BYTES = 4096
 
 
+class MissingFileError(PeaqxError):
+    """The file is known not to exist, unlike one that merely cannot be read now."""
+
+
 def is_url(place: str) -> bool:
     """Whether fsspec, rather than the operating system, must open it."""
     return bool(_URL.match(place))
@@ -160,8 +164,8 @@ class Bytes:
 
     def _explained(self, error: Exception) -> PeaqxError:
         error = _http_cause(error)
-        if isinstance(error, FileNotFoundError):
-            return PeaqxError(f"{self.label} does not exist. Check the path.")
+        if isinstance(error, FileNotFoundError | NotADirectoryError):
+            return MissingFileError(f"{self.label} does not exist. Check the path.")
         if isinstance(error, IsADirectoryError):
             return PeaqxError(f"{self.label} is a folder, not an audio file.")
         return PeaqxError(f"{self.label} cannot be read: {cause_of(error, self._options)}.")

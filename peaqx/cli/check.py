@@ -35,12 +35,18 @@ def check(
     if not is_store(catalog):
         if reset_damaged:
             raise PeaqxError("--reset-damaged is for a store, not for a catalog.")
-        return _check_catalog(catalog, root)
+        _check_catalog(catalog, root)
+        return
     if root is not None:
         raise PeaqxError("--root is for a catalog's paths; a store needs no audio.")
     from peaqx.cli.check_store import check_store
+    from peaqx.store.place import Place
+    from peaqx.store.unchecked import unchecked_parts
 
-    raise typer.Exit(not check_store(catalog, reset_damaged))
+    if not check_store(catalog, reset_damaged):
+        raise typer.Exit(1)
+    for part in unchecked_parts(Place.at(catalog)):
+        print_text(f"The check was weaker than usual: {part}")
 
 
 def _check_catalog(catalog: str, root: str | None) -> None:

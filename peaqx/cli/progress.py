@@ -57,8 +57,8 @@ def print_summary(tally: Tally, store: Any) -> None:
     name = visible(name_of(store))
     for line in (*_finding_lines(tally), *_failure_lines(tally)):
         print_aside(line)
-    if tally.unreachable:
-        pairs = _pairs(tally.unreachable)
+    if tally.gone:
+        pairs = _pairs(tally.gone)
         print_aside(f"warning: the audio of {pairs} is gone; their scores are kept.")
     print(
         f"{_pairs(tally.total)} in {name}: {tally.computed} computed, {tally.reused} reused, "

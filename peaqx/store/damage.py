@@ -14,6 +14,7 @@ from peaqx.store.checksums import Checksums
 from peaqx.store.chunks import Index, ZarrArray
 from peaqx.store.grid import Grid, are_labels
 from peaqx.store.ledger import SCORED, SHOWN, Ledger, Record
+from peaqx.store.lost_scores import chunk_of, empty_scores, has_value, is_done
 from peaqx.store.open import has_ledger, no_store
 from peaqx.store.pattern import PairPattern, certain_frames
 from peaqx.store.pattern_damage import faults_of
@@ -48,10 +49,14 @@ class Damage:
         self.values = {name: self._read(a) for name, a in arrays.items() if not a.is_pattern}
         self.ledger = Ledger(place, self.schema, self._records() if arrays else {})
         if arrays:
-            self._check_metadata()
+            # A run writes these two apart from what they follow from, and the next makes up for it.
+            is_settled = not self.checksums.is_run_unfinished(place)
+            if is_settled:
+                self._check_metadata()
             self._check_labels_and_axes()
             self._check_scores()
-            self._check_what_is_shown()
+            if is_settled:
+                self._check_what_is_shown()
             self._check_patterns()
 
     def name(self, cell: Index) -> str:
@@ -101,7 +106,7 @@ class Damage:
 
     def _blame(self, array: ZarrArray, cell: Index, fault: str) -> None:
         """The chunk that holds a cell is at fault, unless that is known already."""
-        if (key := _key_of(array, cell)) not in self.files:
+        if (key := chunk_of(array, cell)) not in self.files:
             self.files[key] = "is missing" if self.place.read(key) is None else fault
 
     def _records(self) -> dict[Index, Record]:
@@ -144,19 +149,17 @@ class Damage:
                     self._blame(array, index, "has lost values")
 
     def _check_scores(self) -> None:
-        scores = [name for name in self.schema.variables if name in self.values]
-        for name in (*scores, "lag"):
+        for name, is_empty in empty_scores(self.schema, self.values).items():
             array = self.schema.arrays[name]
-            values, spoilt = (_by_pair(one[name]) for one in (self.values, self._spoilt))
-            bit = self.ledger.bits((name,)) if name in scores else -1
-            for cell in _cells(np.isnan(values[..., 0]) | spoilt.any(-1)):
-                record = self.ledger.records.get(cell, Record())
-                if record.status not in SCORED or not record.done & bit:
-                    continue
-                is_defined = not record.undefined & bit
-                if is_defined and not spoilt[cell].any():
+            spoilt = np.asarray(self._spoilt[name].reshape(*is_empty.shape, -1).any(-1))
+            is_suspect = is_empty & (name not in self.checksums.chunks)
+            records = {c: self.ledger.records.get(c, Record()) for c in _cells(is_suspect | spoilt)}
+            for cell, record in records.items():
+                if not spoilt[cell] and has_value(self.schema, record, name):
                     self._blame(array, cell, "lacks a value")
-                if is_defined or spoilt[cell].any() or _key_of(array, cell) in self.files:
+            for cell, record in records.items():
+                is_hit = spoilt[cell] or chunk_of(array, cell) in self.files
+                if is_hit and is_done(self.schema, record, name):
                     self.pairs[cell].add(name)
 
     def _check_what_is_shown(self) -> None:
@@ -194,17 +197,6 @@ def _includes(now: Any, then: Any) -> bool:
     if isinstance(now, dict) and isinstance(then, dict):
         return all(key in now and _includes(now[key], value) for key, value in then.items())
     return bool(now == then)
-
-
-def _key_of(array: ZarrArray, cell: Index) -> str:
-    """Of the chunk that holds a cell, or its first segment."""
-    index = (*cell, *[0] * (len(array.chunk) - len(cell)))
-    return array.key(tuple(at // size for at, size in zip(index, array.chunk, strict=True)))
-
-
-def _by_pair(values: Array) -> Array:
-    """With an axis of segments, even if there are none."""
-    return values.reshape(*values.shape[:3], -1)
 
 
 def _cells(mask: Array) -> list[Index]:

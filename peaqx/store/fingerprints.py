@@ -4,16 +4,27 @@ import hashlib
 import zlib
 from collections.abc import Sequence
 from contextlib import closing, suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
 
 from peaqx.audio.files import FileInput
-from peaqx.audio.location import Bytes, RemoteVersion, local_path
+from peaqx.audio.location import Bytes, MissingFileError, RemoteVersion, local_path
 from peaqx.audio.signal import Input
 from peaqx.errors import PeaqxError
 
 _READ_BYTES = 1 << 18
+
+
+@dataclass(frozen=True)
+class Unreadable:
+    """Stands for the content of a file that may well exist, but cannot be read now."""
+
+    reason: str
+
+
+Content = str | Unreadable
+"""A fingerprint, which is empty if a file does not exist."""
 
 
 def hashed(*parts: object) -> str:
@@ -45,11 +56,17 @@ def earlier_glance(audio: Input) -> str | None:
     return f"{replace(version, hidden='')} {_part(audio)} 0"
 
 
-def contents_of(reference: Input, tests: Sequence[Input]) -> list[str]:
-    """Of each pair; the same wherever local files lie. Empty if a file cannot be reached."""
+def contents_of(reference: Input, tests: Sequence[Input]) -> list[Content]:
+    """Of each pair; the same wherever local files lie."""
     first = _content(reference) if tests else ""
-    seconds = (first and _content(test) for test in tests)
-    return [second and hashed(first, second) for second in seconds]
+    if not known(first):
+        return [first] * len(tests)
+    return [hashed(first, second) if known(second) else second for second in map(_content, tests)]
+
+
+def known(content: Content | None) -> str:
+    """The fingerprint, or empty text if there is none."""
+    return content if isinstance(content, str) else ""
 
 
 def is_reachable(file: FileInput) -> bool:
@@ -58,7 +75,7 @@ def is_reachable(file: FileInput) -> bool:
     return False
 
 
-def _content(audio: Input) -> str:
+def _content(audio: Input) -> Content:
     if not isinstance(audio, FileInput):
         return audio.fingerprint()
     try:
@@ -68,8 +85,10 @@ def _content(audio: Input) -> str:
         if version.hidden or version.is_size_alone:  # A renewed signature must change nothing.
             return f"{_checksum(audio)} {_part(audio)}"
         Bytes(audio.path, audio.storage_options).close()
-    except PeaqxError:
+    except MissingFileError:
         return ""
+    except PeaqxError as error:
+        return Unreadable(str(error))
     return f"{version} {_part(audio)}"  # Downloading it a second time would not be cheap.
 
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from peaqx.findings import Finding, Kind
+from peaqx.findings import SEPARATOR, Finding, Kind
 from peaqx.stages.status import Outcome, Status
 from peaqx.store.chunks import Index, ZarrArray
 from peaqx.store.place import JOURNAL, DamageError, Place, in_threads
@@ -22,6 +22,8 @@ SCORED = (Status.ok, Status.undefined)
 SHOWN = ("message", "findings", "status")
 EDITED = "edited-"
 """Begins the stamps of patterns that are not known to be those of any audio."""
+UNVERIFIED = "The stored results are kept, but may be of other audio: "
+"""Begins the failure of a pair whose files could not be read to compare them with its record."""
 _RECEIPTS = re.compile(r"[0-9a-f]{32}-\d+")
 
 
@@ -36,6 +38,7 @@ class Record:
         status, findings: Of the variables that are done.
         failure: Why the last attempt at more failed.
         samples: How far into the reference it was scored.
+        hides_edit: It is as peaqx 0.1 wrote it, which did not say whether audio was edited.
     """
 
     stamp: str = ""
@@ -46,6 +49,7 @@ class Record:
     findings: tuple[Finding, ...] = ()
     failure: str = ""
     samples: int = 0
+    hides_edit: bool = False
 
     @property
     def edit(self) -> Finding | None:
@@ -56,11 +60,15 @@ class Record:
     def from_text(text: str) -> "Record":
         stamp, content, done, undefined, status, findings, *rest = json.loads(text)
         bits, status = (int(done, 16), int(undefined, 16)), Status(status)
-        return Record(stamp, content, *bits, status, stored_findings(findings, status), *rest)
+        record = Record(stamp, content, *bits, status, stored_findings(findings, status), *rest)
+        return replace(record, hides_edit=True) if isinstance(findings, str) and bits[0] else record
 
     def to_text(self) -> str:
         bits = f"{self.done:x}", f"{self.undefined:x}"
-        facts = self.status, [one.to_json() for one in self.findings], self.failure, self.samples
+        findings: object = [one.to_json() for one in self.findings]
+        if self.hides_edit:
+            findings = SEPARATOR.join(one.text for one in self.findings)
+        facts = self.status, findings, self.failure, self.samples
         return json.dumps([self.stamp, self.content, *bits, *facts])
 
 

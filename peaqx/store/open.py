@@ -16,8 +16,10 @@ from peaqx.findings import Kind
 from peaqx.stages.first_release import with_findings
 from peaqx.stages.status import Status
 from peaqx.stages.variable import GRID
+from peaqx.store.checksums import Checksums
 from peaqx.store.grid import checked_labels
 from peaqx.store.ledger import records_in
+from peaqx.store.lost_scores import empty_scores
 from peaqx.store.pattern import certain_frames
 from peaqx.store.place import CHECK_IT, DamageError, Place, in_threads
 from peaqx.store.schema import LEDGER, Schema, read_root, schema_of
@@ -47,7 +49,7 @@ def open_store(store: Location, *, storage_options: Options = None) -> xr.Datase
     if not schema:
         return with_findings(_written_by_others(place, root))
     scores = with_findings(_dataset(place, schema))
-    if lost := _lost_scores(scores, schema):
+    if lost := _lost_scores(place, scores, schema):
         fault = f"pairs that are ok have no {lost[0]}"
         warnings.warn(f"{place.name} is damaged: {fault}. {CHECK_IT}", stacklevel=2)
     return scores
@@ -96,13 +98,15 @@ def _dataset(place: Place, schema: Schema) -> xr.Dataset:
     return scores.isel(schema.order).rename({k: v for k, v in schema.names.items() if k in arrays})
 
 
-def _lost_scores(scores: xr.Dataset, schema: Schema) -> list[str]:
+def _lost_scores(place: Place, scores: xr.Dataset, schema: Schema) -> list[str]:
     """Those that are NaN for a pair that is said to have them, as where a chunk is missing."""
     is_whole = (scores.findings.values & Kind.not_computed.bit) == 0
     is_whole &= scores.status.values == Status.ok
     names = (n for n in schema.variables if not schema.arrays[n].is_pattern and n != "findings")
-    rows = {name: scores[name].values.reshape(*is_whole.shape, -1) for name in names}
-    return [name for name, row in rows.items() if np.isnan(row[is_whole, 0]).any()]
+    empty = empty_scores(schema, {name: scores[name].values for name in names})
+    lost = [name for name, is_empty in empty.items() if is_empty[is_whole].any()]
+    checksums = Checksums.read(place) if lost else Checksums()
+    return [name for name in lost if not checksums.vouches_for(place, schema.arrays[name])]
 
 
 def _written_by_others(place: Place, root: dict[str, Any]) -> xr.Dataset:

@@ -60,7 +60,7 @@ class _Run:
         self.outdated = terms.outdated(self.plan, self.schema)
         self.tally = Tally(len(work.jobs))
         self.numbers = count()
-        self.damaged = Checksums.read(place).damage_to_keep(place, self.schema)
+        self.damaged = Checksums.read(place).damage_to_keep(self.ledger)
 
     def finish(self) -> Tally:
         self._recover()
@@ -75,8 +75,8 @@ class _Run:
             if not self.cluster.is_local:
                 check_workers(self.cluster.client, needs)
         self._prepare(survey)
-        self.tally.reused, self.tally.unreachable = len(survey.reused), survey.unreachable
-        for cell in survey.reused:
+        self.tally.reused, self.tally.gone = len(survey.reused), survey.gone
+        for cell in (*survey.reused, *survey.unverified):
             self._note(cell, self.ledger.shown(self.ledger.records[cell]))
         self.watcher.show(self.tally)
         if due:

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import cache
 from itertools import chain
 from typing import Any, NamedTuple
 
@@ -22,11 +23,21 @@ from peaqx.stages.variable import GRID
 from peaqx.stages.work import Batch, Job, Work, batch_of, batches
 from peaqx.store.chunks import Index
 from peaqx.store.edits import OF_PATTERNS, edit_of
-from peaqx.store.fingerprints import contents_of, earlier_glance, glance, hashed, is_reachable
-from peaqx.store.ledger import EDITED, Record, read_records
+from peaqx.store.fingerprints import (
+    Content,
+    Unreadable,
+    contents_of,
+    earlier_glance,
+    glance,
+    hashed,
+    is_reachable,
+    known,
+)
+from peaqx.store.ledger import EDITED, UNVERIFIED, Record, read_records
 from peaqx.store.place import Place, in_threads
 from peaqx.store.schema import read_root, schema_of
 from peaqx.store.stored import StoredPairs, pairs_of
+from peaqx.units import Array
 
 _FOLDERS_TO_CHECK = 32
 
@@ -35,14 +46,7 @@ class AudioSource:
     """A corpus."""
 
     def __init__(self, work: Work) -> None:
-        self.jobs = work.jobs
-        sizes = {dim: work.source.sizes[dim] for dim in GRID}
-        named = (work.source.variables.get(f"{name}_path") for name in ("reference", "test"))
-        self._paths = [
-            one.set_dims(sizes).values
-            for one in named
-            if one is not None and {*one.dims} <= {*GRID}
-        ]
+        self.work, self.jobs, self._paths = work, work.jobs, _paths(work)
         self._listed = {path for paths in self._paths for path in paths.ravel().tolist()}
 
     def stamps(self) -> list[str]:
@@ -69,7 +73,7 @@ class AudioSource:
             paths = [str(one[job.cell]) for one in self._paths]
         return edit_of(*inputs, paths)
 
-    def contents(self, jobs: Sequence[Job]) -> dict[Job, str]:
+    def contents(self, jobs: Sequence[Job]) -> dict[Job, Content]:
         groups = list(batches(jobs))
         found = in_threads(
             lambda some: contents_of(some[0].reference, [j.test for j in some]), groups
@@ -93,6 +97,45 @@ class AudioSource:
         return batch_of(jobs)
 
 
+def _paths(work: Work) -> list[Array]:
+    """Over the grid, the names of the references and of the tests, as far as they are there."""
+    sizes = {dim: work.source.sizes[dim] for dim in GRID}
+    named = (work.source.variables.get(f"{name}_path") for name in ("reference", "test"))
+    return [
+        one.set_dims(sizes).values for one in named if one is not None and {*one.dims} <= {*GRID}
+    ]
+
+
+def whole_fingerprints(work: Work, jobs: Sequence[Job]) -> dict[Job, set[str]]:
+    """The stamps and contents that these pairs would have, were their files whole and in place."""
+    if not jobs:
+        return {}
+    paths, inputs = _paths(work), (one for job in work.jobs for one in (job.reference, job.test))
+    files = {one.name: one for one in inputs if isinstance(one, FileInput)}
+
+    @cache
+    def whole(path: str, name: str) -> FileInput:
+        return FileInput(
+            path, storage_options=files[name].storage_options if name in files else None
+        )
+
+    def file_of(job: Job, role: int) -> FileInput | None:
+        given = (job.reference, job.test)[role]
+        name = str(paths[role][job.cell]) if len(paths) == 2 else ""
+        if isinstance(given, FileInput) and name in ("", given.name):
+            return whole(str(given.path), given.name)  # A name lacks the query of its URL.
+        return whole(str(files[name].path) if name in files else name, name) if name else None
+
+    pairs = {job: replace(job, reference=file_of(job, 0), test=file_of(job, 1)) for job in jobs}
+    pairs = {job: one for job, one in pairs.items() if one.reference and one.test}
+    source = AudioSource(replace(work, jobs=list(pairs.values())))
+    contents, earlier = source.contents(source.jobs), source.earlier_stamps(source.jobs)
+    return {
+        job: {stamp, known(contents[one]), earlier.get(one, "")} - {""}
+        for (job, one), stamp in zip(pairs.items(), source.stamps(), strict=True)
+    }
+
+
 def _is_remote(audio: Input) -> bool:
     return isinstance(audio, FileInput) and not local_path(audio.path)
 
@@ -108,7 +151,7 @@ class PatternSource:
     """Scores with patterns. As a store holds them, they have the fingerprints of their audio."""
 
     def __init__(self, work: Work) -> None:
-        self._source = work.source
+        self.work = work
         self._variables = {
             name: work.source.variables[name].transpose(*GRID, ...)
             for name in work.plan.stored or ()
@@ -128,8 +171,12 @@ class PatternSource:
     def edit(self, job: Job) -> Finding | None:
         return self._records[job.cell].edit if self._origin else OF_PATTERNS
 
-    def contents(self, jobs: Sequence[Job]) -> dict[Job, str]:
-        return {job: self.known_content(job) for job in jobs}
+    def contents(self, jobs: Sequence[Job]) -> dict[Job, Content]:
+        def content(record: Record) -> Content:
+            reason = record.failure.removeprefix(UNVERIFIED)
+            return record.content if reason == record.failure else Unreadable(reason)
+
+        return {job: content(self._records[job.cell]) for job in jobs}
 
     def known_content(self, job: Job) -> str:
         return self._records[job.cell].content
@@ -140,7 +187,7 @@ class PatternSource:
     def batch(self, jobs: Sequence[Job], plan: Plan) -> Batch:
         """It holds these pairs alone, not the graph or the values of all."""
         if plan not in self._patterns:
-            self._patterns[plan] = Patterns.of(self._source, plan)
+            self._patterns[plan] = Patterns.of(self.work.source, plan)
         patterns = self._patterns[plan]
         arrays = {
             name: {job.cell: self._one_pair(plan, name, array, job) for job in jobs}
@@ -161,7 +208,10 @@ class PatternSource:
 
     def _record(self, job: Job) -> Record:
         if self._origin:
-            return self._origin.records.get(self._origin.pairs.cell(job.cell), Record("unscored"))
+            record = self._origin.records.get(self._origin.pairs.cell(job.cell), Record("unscored"))
+            if record.failure.startswith(UNVERIFIED):
+                return Record("unverified", findings=record.findings, failure=record.failure)
+            return record
         data = (variable.data for variable in self._variables.values())
         parts = [(a.name, job.cell) if dask.is_dask_collection(a) else a[job.cell] for a in data]
         stamp = EDITED + tokenize(parts, job.test.status)

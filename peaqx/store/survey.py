@@ -6,12 +6,14 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from peaqx.errors import PeaqxError
+from peaqx.findings import Finding
 from peaqx.stages.status import Outcome, Status
 from peaqx.stages.work import Job
 from peaqx.store.chunks import Index
+from peaqx.store.fingerprints import Content, Unreadable, known
 from peaqx.store.grid import Grid
-from peaqx.store.ledger import EDITED, SCORED, Ledger, Record
-from peaqx.store.sources import Source
+from peaqx.store.ledger import EDITED, SCORED, UNVERIFIED, Ledger, Record
+from peaqx.store.sources import AudioSource, Source, whole_fingerprints
 from peaqx.units import Array
 
 
@@ -24,14 +26,16 @@ class Survey:
         stale: Pairs that hold results of other audio than the source's.
         records: The records that change.
         reused: Pairs that lack nothing.
-        unreachable: How many pairs have results, but no audio to check them against.
+        unverified: Pairs whose files cannot be read now. They keep their results, but fail.
+        gone: How many pairs have results, but a file that no longer exists.
     """
 
     due: dict[int, list[Job]] = field(default_factory=lambda: defaultdict(list))
     stale: list[Index] = field(default_factory=list)
     records: dict[Index, Record] = field(default_factory=dict)
     reused: list[Index] = field(default_factory=list)
-    unreachable: int = 0
+    unverified: list[Index] = field(default_factory=list)
+    gone: int = 0
 
     @staticmethod
     def of(source: Source, grid: Grid, ledger: Ledger, wanted: int) -> "Survey":
@@ -41,23 +45,30 @@ class Survey:
         held = ledger.records
         moved = [job for job, c, s in pairs if c in held and held[c].done and held[c].stamp != s]
         contents, earlier = source.contents(moved), source.earlier_stamps(moved)
+        unsaid = [job for job in moved if held[grid.cell(job.cell)].hides_edit and source.edit(job)]
+        whole = whole_fingerprints(source.work, unsaid)
         for job, cell, stamp in pairs:
             old = held.get(cell)
             new = Record(stamp, findings=tuple(filter(None, [source.edit(job)])))
             content = contents.get(job)
-            if old and content and old.stamp == earlier.get(job):
-                record = replace(old, stamp=stamp, content=content)
+            if old and known(content) and old.stamp == earlier.get(job):
+                record = replace(old, stamp=stamp, content=known(content))
             else:
                 if old and old.stamp != stamp and content != old.content:
-                    _refuse_other_audio(old, new, content, grid.name(cell), ledger.place.name)
+                    is_whole = bool({old.stamp, old.content} & whole.get(job, set()))
+                    told = replace(old, hides_edit=False) if is_whole else old
+                    _refuse_other_audio(told, new, content, grid.name(cell), ledger.place.name)
                 record = survey._checked(cell, old, new, content)
-            if new.edit and not record.edit and record.status != Status.absent:
-                record = replace(record, findings=(*record.findings, new.edit))
-            if record.failure:
-                record = replace(record, failure="")
+            if record.stamp == stamp:
+                record = _with_edit(record, new.edit, isinstance(source, AudioSource))
+            failure = UNVERIFIED + content.reason if isinstance(content, Unreadable) else ""
+            if record.failure != failure:
+                record = replace(record, failure=failure)
             if record != old:
                 survey.records[cell] = record
-            if lacking := wanted & ~record.done:
+            if failure:
+                survey.unverified.append(cell)
+            elif lacking := wanted & ~record.done:
                 survey.due[lacking].append(job)
             else:
                 survey.reused.append(cell)
@@ -96,11 +107,15 @@ class Survey:
                 self.records[cell] = Record()
         return kept
 
-    def _checked(self, cell: Index, old: Record | None, new: Record, content: str | None) -> Record:
+    def _checked(
+        self, cell: Index, old: Record | None, new: Record, content: Content | None
+    ) -> Record:
         if old is None or old.stamp == new.stamp:
             return old or new
+        if isinstance(content, Unreadable):
+            return old
         if content == "":
-            self.unreachable += 1
+            self.gone += 1
             return old
         if content == old.content:
             return replace(old, stamp=new.stamp)
@@ -108,13 +123,24 @@ class Survey:
         return new
 
 
+def _with_edit(record: Record, edit: Finding | None, is_audio: bool) -> Record:
+    """The record of results that are known to be of the source's inputs."""
+    if record.hides_edit and (edit or is_audio):
+        record = replace(record, hides_edit=False)
+    if edit and not record.edit and record.status != Status.absent:
+        return replace(record, findings=(*record.findings, edit))
+    return record
+
+
 def _refuse_other_audio(
-    old: Record, new: Record, content: str | None, pair: str, store: str
+    old: Record, new: Record, content: Content | None, pair: str, store: str
 ) -> None:
     """Results of whole files, of edited audio and of edited patterns never replace each other."""
     held, given = map(_origin, (old, new))
-    # Of a file that has gone, it is not known whether a selection of channels leaves any out.
-    if old.status in SCORED and held != given and (content != "" or new.edit):
+    if old.hides_edit and not any(one.stamp.startswith(EDITED) for one in (old, new)):
+        return
+    # Of a file that cannot be read, it is not known whether a selection of channels leaves any out.
+    if old.status in SCORED and held != given and (content is None or known(content) or new.edit):
         raise PeaqxError(
             f"{store} holds results of {held} for {pair}, and this run would replace them by those "
             f"of {given}. Nothing was changed. Write to a new store."
@@ -124,4 +150,6 @@ def _refuse_other_audio(
 def _origin(record: Record) -> str:
     if record.stamp.startswith(EDITED):
         return "patterns that were cut, edited or loaded"
+    if record.hides_edit:
+        return "the audio"
     return "audio that was cut, edited or loaded" if record.edit else "the whole files"

@@ -14,13 +14,13 @@ class Tally:
     Attributes:
         undefined, warned: Pairs that lack a value, and pairs that are ok but have a finding.
         findings: For each kind, the labels of the pairs that have it, with its text there.
-        unreachable: Reused pairs whose audio is not there now.
+        gone: Pairs that keep their results though a file of theirs no longer exists.
     """
 
     total: int = 0
     reused: int = 0
     computed: int = 0
-    unreachable: int = 0
+    gone: int = 0
     undefined: int = 0
     warned: int = 0
     findings: dict[Kind, list[tuple[str, str]]] = field(default_factory=dict)

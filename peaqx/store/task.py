@@ -13,7 +13,7 @@ from peaqx.stages.planner import Plan
 from peaqx.stages.status import Outcome, Status
 from peaqx.store import receipts
 from peaqx.store.chunks import ZarrArray
-from peaqx.store.fingerprints import contents_of
+from peaqx.store.fingerprints import contents_of, known
 from peaqx.store.place import JOURNAL, Place, StoreError
 from peaqx.store.receipts import Receipt
 from peaqx.store.sink import ChunkSink, UnwrittenError
@@ -118,7 +118,7 @@ def _score(brief: Brief, batch: Any, blanks: list[Receipt]) -> list[Receipt]:
     if isinstance(batch, AudioBatch):
         # Before scoring: a file that changes meanwhile must not pass for scored.
         unknown = [test for b, test in zip(blanks, batch.tests, strict=True) if not b.content]
-        found = iter(contents_of(batch.reference, unknown))
+        found = map(known, contents_of(batch.reference, unknown))
         blanks = [replace(blank, content=blank.content or next(found)) for blank in blanks]
     sinks = [ChunkSink(brief.needs.place, brief.patterns, blank.cell) for blank in blanks]
     outcomes: list[Outcome] = batch.score(brief.plan, sinks)

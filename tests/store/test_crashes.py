@@ -15,6 +15,7 @@ import soundfile
 from peaqx import PeaqxError
 from peaqx.store import claim, scoring, task
 from peaqx.store.claim import claimed
+from peaqx.store.damage import Damage
 from peaqx.store.place import Place, StoreError
 from tests.signals import RATE, degraded
 from tests.store.studio import (
@@ -73,6 +74,7 @@ def test_a_crash_at_any_write(studio, monkeypatch, grown):
                 assert "crashed" in str(error)  # noqa: PT017
         if (studio.store / "zarr.json").exists() and "status" in (seen := plain(studio.store)):
             assert_done_pairs_are_whole(seen, [expected, *truths])
+            assert Damage(Place.at(studio.store)).files == {}
         studio.run(corpus, **KEEP)
         assert_same(studio.scores(), expected)
         assert plain(studio.store, consolidated=False).identical(plain(studio.store))

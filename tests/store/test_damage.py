@@ -12,8 +12,10 @@ import peaqx
 from peaqx import PeaqxError
 from peaqx.stages.variable import GROUPS
 from peaqx.store import growth, place
+from peaqx.store.checksums import Checksums
 from peaqx.store.claim import claimed
-from peaqx.store.place import Place
+from peaqx.store.place import Place, StoreError
+from peaqx.store.schema import schema_to_write
 from tests.signals import RATE
 from tests.store.studio import OK, PENDING, Studio, assert_same, files_of, plain
 from tests.store.test_crashes import crash_at
@@ -216,6 +218,80 @@ def test_no_sound_store_is_called_damaged(studio, cli, monkeypatch):
         assert cli("check", store).out.startswith("No damage")
         as_first_release(store)
         assert cli("check", store).out.startswith("No damage")
+
+
+@pytest.mark.filterwarnings("error:.*is damaged")
+def test_a_pair_that_starts_after_the_first_segment_is_sound(studio, cli, caplog):
+    studio.add("a", seconds=4).add("brief", bitrates=[20], seconds=0.02)
+    late = studio.folder / "a-noise-20.wav"
+    soundfile.write(late, soundfile.read(late)[0][int(1.1 * RATE) :], RATE)
+    studio.run(segment=1)
+    for _ in range(2):
+        pair = studio.scores().sel(item="a", codec="noise", bitrate=20)
+        assert (pair.status, pair.EHSB.isnull().values.tolist()) == (OK, [True] + [False] * 3)
+        assert cli("check", studio.store, "--reset-damaged").out.startswith("No damage")
+        assert studio.run(segment=1) == (0, 3, 0)
+        (studio.store / "_peaqx/ledger/checksums").unlink()
+    assert "damaged" not in caplog.text
+    (studio.store / "EHSB/c/0/0/0/0").unlink()
+    assert "a, noise, 20 kbit/s: EHSB" in cli("check", studio.store).out
+
+
+def test_a_lost_first_chunk_of_segments_is_found_without_checksums(studio, cli, monkeypatch):
+    monkeypatch.setattr(growth, "SEGMENTS", 2)
+    studio.add("a", bitrates=[20], seconds=3).run(segment=1)
+    (studio.store / "_peaqx/ledger/checksums").unlink()
+    (studio.store / "EHSB/c/0/0/0/0").unlink()
+    assert "EHSB/c/0/0/0/0 is missing" in cli("check", studio.store).out
+
+
+@pytest.mark.filterwarnings("error:.*is damaged")
+def test_a_matching_checksum_is_trusted(copy, cli):
+    zarr.open_array(copy.store / "EHSB", mode="r+")[0, 0, 1] = np.nan
+    with claimed(Place.at(copy.store), print) as store:
+        Checksums.of(store, schema_to_write(store), []).write(store)
+    assert copy.scores().EHSB.count() == 2
+    assert cli("check", copy.store).code == 0
+
+
+def test_a_run_writes_no_checksum_that_hides_a_lost_score(copy, cli, caplog):
+    as_first_release(copy.store)
+    (copy.store / "odg_basic/c/0/0/0").unlink()
+    assert copy.run() == (0, 3, 0)
+    assert "damaged: odg_basic/c/0/0/0" in caplog.text
+    assert_repaired(copy, cli, 3)
+
+
+@pytest.mark.parametrize(
+    ("key", "spoil", "words"),
+    [
+        ("checksums", Path.unlink, "checksums is missing or cannot be read"),
+        ("checksums", cut, "checksums is missing or cannot be read"),
+        ("inventory/1/0-0", Path.unlink, "patterns of 1 pair have no checksums"),
+    ],
+)
+def test_a_check_without_checksums_says_that_it_was_weaker(copy, cli, key, spoil, words):
+    assert "weaker" not in cli("check", copy.store).out
+    spoil(copy.store / "_peaqx/ledger" / key)
+    found = cli("check", copy.store)
+    assert (found.code, words in " ".join(found.out.split())) == (0, True)
+
+
+def test_a_run_that_stops_while_the_store_grows_damages_nothing(copy, cli, monkeypatch):
+    def writing(store, files, write=Place.write, **options):
+        if "odg_basic/zarr.json" in files:
+            raise StoreError("crashed")
+        write(store, files, **options)
+
+    copy.manifest = copy.folder / "more.csv"
+    with monkeypatch.context() as patch:
+        patch.setattr(Place, "write", writing)
+        with pytest.raises(PeaqxError, match="crashed"):
+            copy.add("c").run()
+    found = cli("check", copy.store)
+    assert (found.code, "the last run did not end" in found.out) == (0, True)
+    emptied(copy.store / NOISE.format(1))
+    assert "1 damaged file" in cli("check", copy.store).out
 
 
 def test_an_old_stores_last_chunk_is_missed_even_if_it_held_one_frame(studio, cli, monkeypatch):

@@ -1,5 +1,7 @@
 """A store says when its scores are of edited audio, and never swaps them for whole files'."""
 
+from dataclasses import replace
+
 import pytest
 import soundfile
 
@@ -7,7 +9,11 @@ import peaqx
 from peaqx import PeaqxError
 from peaqx.findings import Kind
 from peaqx.store import sources
-from tests.signals import RATE, degraded
+from peaqx.store.claim import claimed
+from peaqx.store.ledger import Ledger, read_records
+from peaqx.store.place import Place
+from peaqx.store.schema import schema_to_write
+from tests.signals import RATE, degraded, music
 from tests.store.studio import ABSENT, files_of
 
 EDITS = {
@@ -62,6 +68,43 @@ def test_a_store_that_did_not_record_its_edit_gains_the_finding(studio, monkeypa
         studio.run(cut)
     assert studio.run(cut) == (0, 2, 0)
     assert is_edited(studio.scores()) == [True] * 2
+
+
+def as_first_release(store):
+    """Its records held a message, which said nothing of edits."""
+    with claimed(Place.at(store), print) as place:
+        schema = schema_to_write(place)
+        held = read_records(place, schema)
+        old = {cell: replace(one, findings=(), hides_edit=True) for cell, one in held.items()}
+        Ledger(place, schema, held).save(old)
+    (store / "_peaqx/ledger/checksums").unlink()
+
+
+@pytest.mark.parametrize("edit", [*EDITS.values(), lambda corpus: corpus.compute()])
+def test_the_first_releases_edited_audio_may_change(studio, edit):
+    studio.run(edit(studio.add("a", bitrates=[20], seconds=1.2, channels=2).corpus()))
+    as_first_release(studio.store)
+    changed = degraded(soundfile.read(studio.folder / "a.wav")[0], -10)
+    soundfile.write(studio.folder / "a-noise-20.wav", changed, RATE)
+    assert studio.run(edit(studio.corpus())) == (1, 0, 0)
+    assert is_edited(studio.scores()) == [True]
+
+
+@pytest.mark.parametrize("is_touched", [False, True])
+def test_the_first_releases_whole_files_are_protected(studio, is_touched):
+    studio.add("a", bitrates=[20], seconds=1.2, channels=2).run()
+    as_first_release(studio.store)
+    if is_touched:
+        (studio.folder / "a.wav").touch()
+    before = files_of(studio.store)
+    for edit in [*EDITS.values(), lambda corpus: corpus.compute()]:
+        with pytest.raises(PeaqxError, match="holds results of the whole files"):
+            studio.run(edit(studio.corpus()))
+    assert files_of(studio.store) == before
+    assert studio.run() == (0, 1, 0)
+    soundfile.write(studio.folder / "a-noise-20.wav", music(1.2, 2), RATE)
+    with pytest.raises(PeaqxError, match="holds results of the whole files"):
+        studio.run(studio.corpus().compute())
 
 
 def test_a_pair_that_was_masked_out_has_no_finding_and_can_be_filled_in(studio):

@@ -8,10 +8,11 @@ from urllib.parse import parse_qs, urlsplit
 
 import pytest
 
+import peaqx
 from peaqx import PeaqxError
 from peaqx.audio.files import read_header
 from peaqx.store import fingerprints, sources, task
-from tests.store.studio import files_of
+from tests.store.studio import FAILED, OK, files_of
 
 pytest.importorskip("aiohttp")
 
@@ -22,6 +23,7 @@ class Handler(BaseHTTPRequestHandler):
     def do_HEAD(self):
         url = urlsplit(self.path)
         name = parse_qs(url.query).get("file", [url.path[1:]])[0]
+        name = self.server.outage or name
         content = b"" if name.isdigit() else (self.server.folder / name).read_bytes()
         self.send_response(int(name) if name.isdigit() else 200)
         self.send_header("Content-Length", len(content))
@@ -41,6 +43,7 @@ class Handler(BaseHTTPRequestHandler):
 def server(studio):
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
         server.folder, server.tag = studio.add("a").folder, None
+        server.outage = ""
         server.url = f"http://127.0.0.1:{server.server_port}"
         server.handle_error = lambda *_: None  # A client may leave before the end of a file.
         Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
@@ -63,6 +66,36 @@ def test_a_query_may_choose_the_file_or_merely_sign_for_it(studio, server, tag):
     assert run(studio, url.format(20, 2)) == ((1, 0, 0), bad)
     assert b"hunter" not in b"".join(files_of(studio.store).values())
     assert "hunter" not in str(studio.scores().to_dict())
+
+
+@pytest.mark.parametrize(("tag", "status"), [(None, "403"), (zlib.crc32, "503")])
+def test_scores_that_cannot_be_verified_fail_but_are_kept(studio, server, cli, tag, status):
+    server.tag = tag
+    bad, good = studio.expected().di_basic.values.ravel()
+    url = server.url + "/get?file=a-noise-{}.wav"
+    run(studio, url.format(40))
+    studio.run(keep="excitation")
+    server.outage = status
+    assert run(studio, url.format(20))[0] == (0, 0, 1)
+    for store in (studio.folder / "again.zarr", studio.store):
+        assert studio.run(studio.scores(), store) == (0, 0, 1)
+        scores = peaqx.open_store(store)
+        assert (scores.status.item(), f"HTTP {status}" in scores.message.item()) == (FAILED, True)
+    assert cli("check", studio.store).code == 0
+    server.outage = ""
+    assert run(studio, url.format(40)) == ((0, 1, 0), good)
+    assert (studio.scores().status.item(), studio.scores().message.item()) == (OK, "")
+    server.outage = status
+    assert run(studio, url.format(20))[0] == (0, 0, 1)
+    server.outage = ""
+    assert run(studio, url.format(20)) == ((1, 0, 0), bad)
+
+
+@pytest.mark.parametrize("status", ["404", "410"])
+def test_a_file_that_is_gone_keeps_its_scores(studio, server, status):
+    _, score = run(studio, url := f"{server.url}/a-noise-40.wav")
+    server.outage = status
+    assert run(studio, url) == ((0, 1, 0), score)
 
 
 def test_a_change_is_noticed_where_the_server_gives_only_a_size(studio, server):
