@@ -76,6 +76,7 @@ class Kind(Enum):
     shared_silence = _BIASED, "Digital silence in both signals has moved a grade."
     edited_audio = _NOTE, "The scores are of edited audio, not of the whole files."
     low_nmr = _BIASED, "Stretches with no noise at all have lifted a grade.", _BASIC + _ADVANCED
+    unverified = _MISLEADING, "The scores have not been checked against the pair's files."
 
     def __init__(self, severity: Severity, sentence: str, scores: tuple[str, ...] = ()) -> None:
         self.severity, self.sentence, self.scores = severity, sentence, scores

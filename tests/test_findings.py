@@ -20,11 +20,11 @@ out_of_range_basic out_of_range_advanced truncated damaged several_tracks chaine
 timestamp_gaps header_gain decoding integer_scale silent_test not_aligned lag_changes unrelated
 envelope_only silent_stretch silent_channel level_offset faint_test channels_swapped
 inverted_channel unscored mono_with_stereo silent_reference_channel narrow_band shared_silence
-edited_audio low_nmr"""
+edited_audio low_nmr unverified"""
 
 
 def test_a_released_word_keeps_its_bit():
-    assert [Kind[word].bit for word in RELEASED.split()] == [1 << n for n in range(36)]
+    assert [Kind[word].bit for word in RELEASED.split()] == [1 << n for n in range(37)]
     assert len(Kind.__members__) == len(Kind) <= 53  # A float holds them all, after `where`.
 
 

@@ -66,7 +66,7 @@ class Summaries:
         if not results:
             return {}, [], False
         last = max(results)
-        if self.plan.request.segment and last and self.windows[last].starved:
+        if self.plan.request.segment and len(results) > 1 and self.windows[last].starved:
             del results[last]  # The file ends too soon after this segment's start.
         names = [variable.name for variable in self.plan.scores]
         complete = not any(math.isnan(one[name]) for one in results.values() for name in names)

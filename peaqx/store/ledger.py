@@ -113,7 +113,10 @@ class Ledger:
     def shown(self, record: Record) -> Outcome:
         """The status and findings of a pair that nobody is working on."""
         if record.failure:
-            return Outcome(Status.failed, (Finding(Kind.failed, record.failure), *record.findings))
+            said = [Finding(Kind.failed, record.failure), *record.findings]
+            if record.failure.startswith(UNVERIFIED):
+                said.append(Finding(Kind.unverified, Kind.unverified.sentence))
+            return Outcome(Status.failed, tuple(said))
         lacking = ~record.done & (1 << len(self.schema.variables)) - 1
         if lacking and record.status in SCORED:
             first, *others = self.named(lacking)

@@ -10,6 +10,7 @@ import pytest
 
 import peaqx
 from peaqx import PeaqxError
+from peaqx.analysis.measures import Measured
 from peaqx.audio.files import read_header
 from peaqx.store import fingerprints, sources, task
 from tests.store.studio import FAILED, OK, files_of
@@ -77,6 +78,7 @@ def test_scores_that_cannot_be_verified_fail_but_are_kept(studio, server, cli, t
     studio.run(keep="excitation")
     server.outage = status
     assert run(studio, url.format(20))[0] == (0, 0, 1)
+    assert Measured.of(studio.store).forfeited("di_basic").all()
     for store in (studio.folder / "again.zarr", studio.store):
         assert studio.run(studio.scores(), store) == (0, 0, 1)
         scores = peaqx.open_store(store)
