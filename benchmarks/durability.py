@@ -15,7 +15,7 @@ import xarray as xr
 from distributed import Client
 
 import peaqx
-from peaqx.store.place import Place
+from peaqx.store.storage import Place
 
 
 def seconds(corpus: xr.Dataset, client: Client, folder: str, flushes: bool) -> float:

@@ -21,7 +21,7 @@ import soundfile
 from peer import peer_seconds, seconds
 
 import peaqx
-from peaqx.stages import calls
+from peaqx.stages.execution import calls
 
 
 def beside_peer(files: tuple[Path, Path], command: str | None, rounds: int, scratch: Path) -> None:

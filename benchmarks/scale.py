@@ -15,7 +15,7 @@ import soundfile
 from watched import watch_score
 
 import peaqx
-from peaqx.store import dispatch
+from peaqx.runner import dispatch
 
 SECONDS, RATE, TESTS = 0.7, 48000, 10
 LINKS = 50_000

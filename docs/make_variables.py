@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from peaqx.stages.registry import MODELS, declared
-from peaqx.stages.request import Request
+from peaqx.stages.builtin.registry import MODELS, declared
+from peaqx.stages.planning.request import Request
 from peaqx.stages.variable import Variable
 
 PAGE = Path(__file__).with_name("variables.md")

@@ -11,17 +11,17 @@ if TYPE_CHECKING:
     from peaqx import plot as plot
     from peaqx.analysis.compare import compare as compare
     from peaqx.analysis.correlate import correlate as correlate
-    from peaqx.analysis.fit import fit as fit
+    from peaqx.analysis.fitting.fit import fit as fit
     from peaqx.corpus.open import open_corpus as open_corpus
-    from peaqx.corpus.sweep import sweep as sweep
+    from peaqx.encoding.sweep import sweep as sweep
     from peaqx.errors import PeaqxError as PeaqxError
     from peaqx.models.peaq.reading import Reading as Reading
-    from peaqx.stages.lazy import score as score
+    from peaqx.runner.run import run as run
+    from peaqx.stages.datasets.score import score as score
     from peaqx.stages.pair import score_pair as score_pair
     from peaqx.stages.stage import Stage as Stage
     from peaqx.stages.variable import Variable as Variable
     from peaqx.store.open import open_store as open_store
-    from peaqx.store.run import run as run
 
 __version__ = "0.2.0"
 
@@ -33,13 +33,13 @@ _HOMES = {
     "Variable": "stages.variable",
     "compare": "analysis.compare",
     "correlate": "analysis.correlate",
-    "fit": "analysis.fit",
+    "fit": "analysis.fitting.fit",
     "open_corpus": "corpus.open",
     "open_store": "store.open",
-    "run": "store.run",
-    "score": "stages.lazy",
+    "run": "runner.run",
+    "score": "stages.datasets.score",
     "score_pair": "stages.pair",
-    "sweep": "corpus.sweep",
+    "sweep": "encoding.sweep",
 }
 _MODULES = ("masking", "plot")
 __all__ = [*_HOMES, *_MODULES]

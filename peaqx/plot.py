@@ -13,11 +13,14 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from peaqx.analysis import drawing, plot_pattern, plot_scores, rows
+from peaqx.analysis import rows
 from peaqx.analysis.graded import GRADE
 from peaqx.analysis.joining import Grades
-from peaqx.analysis.measures import Measured
 from peaqx.errors import PeaqxError
+from peaqx.reporting.measures import Measured
+from peaqx.reporting.plots import pattern as plot_pattern
+from peaqx.reporting.plots import scores as plot_scores
+from peaqx.reporting.plots import style as drawing
 
 __all__ = ["agreement", "bitrate", "movs", "pattern"]
 

@@ -12,7 +12,7 @@ from peaqx.findings import (
     untrusted_mask,
     words_of,
 )
-from peaqx.stages.first_release import findings_in
+from peaqx.stages.old_messages import findings_in
 from peaqx.stages.status import Status
 
 RELEASED = """failed too_short silent_reference no_value not_computed segments out_of_range

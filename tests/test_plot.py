@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 import peaqx
 from peaqx import PeaqxError, plot
-from peaqx.analysis.plot_pattern import prepared
+from peaqx.reporting.plots.pattern import prepared
 from tests.analysis.panels import on_grid
 from tests.analysis.scored import HOSTILE, hostile, scored, with_nmr
 

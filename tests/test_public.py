@@ -9,10 +9,10 @@ from pathlib import Path
 import typer
 
 import peaqx
-from peaqx.analysis.fit import Fit
+from peaqx.analysis.fitting.fit import Fit
 from peaqx.cli.app import app
-from peaqx.stages.registry import MODELS, declared
-from peaqx.stages.request import Request
+from peaqx.stages.builtin.registry import MODELS, declared
+from peaqx.stages.planning.request import Request
 
 
 def parameters(name, function):

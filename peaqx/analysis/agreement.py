@@ -7,11 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from peaqx.analysis import criteria, cubic
-from peaqx.analysis.bootstrap import resampled_means
-from peaqx.analysis.coefficients import FEWEST_POINTS, coefficients, coefficients_of_columns
 from peaqx.analysis.graded import CI95, GRADE, STORE
 from peaqx.analysis.rows import names_of
+from peaqx.analysis.statistics import criteria, cubic
+from peaqx.analysis.statistics.bootstrap import resampled_means
+from peaqx.analysis.statistics.coefficients import (
+    FEWEST_POINTS,
+    coefficients,
+    coefficients_of_columns,
+)
 from peaqx.stages.variable import GRID
 from peaqx.units import Array
 

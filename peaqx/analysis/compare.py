@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from peaqx.analysis.bjontegaard import Curve, log_rate_ratio
-from peaqx.analysis.bootstrap import draw_items, interval, resampled_means
 from peaqx.analysis.changes import FAILING, changes_of, notes_on
 from peaqx.analysis.rows import Source, scores_of
+from peaqx.analysis.statistics.bjontegaard import Curve, log_rate_ratio
+from peaqx.analysis.statistics.bootstrap import draw_items, interval, resampled_means
 from peaqx.errors import PeaqxError
 
 _PER_PAIR = {

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from peaqx.errors import PeaqxError
 from peaqx.stages.pair import ScoredPair
-from peaqx.stages.planner import Plan
+from peaqx.stages.planning.planner import Plan
 from peaqx.stages.status import Status
 
 TOLERANCE = 0.02

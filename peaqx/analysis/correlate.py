@@ -8,9 +8,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from peaqx.analysis import agreement, bootstrap
+from peaqx.analysis import agreement
 from peaqx.analysis.agreement import GROUP, ITEM, POINT, Cloud
-from peaqx.analysis.coefficients import COEFFICIENTS
 from peaqx.analysis.graded import (
     CI95,
     GRADE,
@@ -23,6 +22,8 @@ from peaqx.analysis.graded import (
     open_all,
 )
 from peaqx.analysis.rows import Source, listed, matching, names_of
+from peaqx.analysis.statistics import bootstrap
+from peaqx.analysis.statistics.coefficients import COEFFICIENTS
 from peaqx.errors import PeaqxError
 from peaqx.units import Array
 

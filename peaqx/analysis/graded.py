@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from peaqx.analysis.criteria import estimates_sdg
 from peaqx.analysis.joining import Grades, join, open_table
 from peaqx.analysis.meanings import Meaning, meaning_of
 from peaqx.analysis.rows import (
@@ -21,7 +20,8 @@ from peaqx.analysis.rows import (
     rows_of,
     scores_of,
 )
-from peaqx.corpus.grades import read_grades
+from peaqx.analysis.statistics.criteria import estimates_sdg
+from peaqx.corpus.formats.grade_table import read_grades
 from peaqx.errors import PeaqxError
 
 STORE = "store"

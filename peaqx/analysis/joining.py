@@ -9,8 +9,8 @@ import pandas as pd
 
 from peaqx.analysis.rows import GRADES, names_of
 from peaqx.corpus.labels import ONLY_CODEC
-from peaqx.corpus.ratings import SCALES
-from peaqx.corpus.values import composed, speller
+from peaqx.corpus.tables.ratings import SCALES
+from peaqx.corpus.tables.values import composed, speller
 from peaqx.errors import PeaqxError
 from peaqx.stages.variable import GRID
 from peaqx.units import Array

@@ -6,8 +6,8 @@ from functools import cache
 
 import xarray as xr
 
-from peaqx.stages.registry import MODELS, declared
-from peaqx.stages.request import Request
+from peaqx.stages.builtin.registry import MODELS, declared
+from peaqx.stages.planning.request import Request
 from peaqx.stages.variable import SCALES, Variable
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import sparse, special
 from scipy.sparse.csgraph import connected_components
 
-from peaqx.analysis import bootstrap
+from peaqx.analysis.statistics import bootstrap
 from peaqx.units import Array
 
 CONDITION = ["codec", "bitrate"]

@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from peaqx.errors import PeaqxError
-from peaqx.stages.first_release import with_findings
+from peaqx.stages.old_messages import with_findings
 from peaqx.stages.status import BOOKKEEPING, FLAG_MEANINGS
 from peaqx.stages.variable import GRID
 

@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 
-from peaqx.audio.align import Alignment, find_alignment
-from peaqx.audio.excerpt import Excerpts
-from peaqx.audio.findings import about_content, about_coverage, about_mono
+from peaqx.audio.alignment.excerpt import Excerpts
+from peaqx.audio.alignment.search import Alignment, find_alignment
+from peaqx.audio.checks.measurements import Watch
+from peaqx.audio.checks.timing import about_content, about_coverage, about_mono
 from peaqx.audio.signal import Signal
 from peaqx.audio.views import View, missing_channel
-from peaqx.audio.watch import Watch
 from peaqx.errors import PeaqxError
 from peaqx.findings import Finding, Kind, mask_of
 from peaqx.units import Array

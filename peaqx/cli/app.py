@@ -13,7 +13,7 @@ import typer
 from peaqx import __version__
 from peaqx.cli.terminal import print_aside
 from peaqx.errors import PeaqxError
-from peaqx.models.compilation import NUMBA_DEFAULTS
+from peaqx.kernels.compilation import NUMBA_DEFAULTS
 
 COMMANDS = (
     "pair",

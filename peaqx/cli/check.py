@@ -40,8 +40,8 @@ def check(
     if root is not None:
         raise PeaqxError("--root is for a catalog's paths; a store needs no audio.")
     from peaqx.cli.check_store import check_store
-    from peaqx.store.place import Place
-    from peaqx.store.unchecked import unchecked_parts
+    from peaqx.store.damage.unchecked import unchecked_parts
+    from peaqx.store.storage import Place
 
     if not check_store(catalog, reset_damaged):
         raise typer.Exit(1)
@@ -50,10 +50,10 @@ def check(
 
 
 def _check_catalog(catalog: str, root: str | None) -> None:
+    from peaqx.corpus.formats.sources import read_listing
     from peaqx.corpus.headers import open_files
-    from peaqx.corpus.sources import read_listing
-    from peaqx.corpus.survey import Survey
-    from peaqx.stages.from_audio import SHORT_S
+    from peaqx.corpus.inspection import Survey
+    from peaqx.stages.execution.from_audio import SHORT_S
 
     listing = read_listing(catalog, root, None)
     _check_settings(listing.attrs, catalog)
@@ -75,9 +75,9 @@ def _check_catalog(catalog: str, root: str | None) -> None:
 
 def _check_settings(attrs: Mapping[str, Any], catalog: str) -> None:
     """Plan with the catalog's level, channels and options as `score` will, to refuse the same."""
-    from peaqx.audio.location import name_of
-    from peaqx.stages.planner import make_plan
-    from peaqx.stages.request import make_request
+    from peaqx.files.location import name_of
+    from peaqx.stages.planning.planner import make_plan
+    from peaqx.stages.planning.request import make_request
 
     try:
         make_plan(make_request(attrs))

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 from peaqx.cli.terminal import print_aside, print_text
 from peaqx.store.claim import check_unused, claimed
-from peaqx.store.damage import Damage
-from peaqx.store.place import Place
-from peaqx.store.reset import reset
+from peaqx.store.damage.check import Damage
+from peaqx.store.damage.reset import reset
 from peaqx.store.schema import LEDGER
+from peaqx.store.storage import Place
 
 MOST_LISTED = 20
 

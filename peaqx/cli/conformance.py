@@ -21,10 +21,10 @@ def conformance(
 ) -> None:
     """Compare both PEAQ versions with the ITU's values for its test pairs."""
     from peaqx.analysis.conformance import ITU_DI, TOLERANCE, VERSIONS, find_pairs, try_pair
-    from peaqx.models.compilation import compilation_notice
+    from peaqx.kernels.compilation import compilation_notice
     from peaqx.models.peaq.reading import name_of
-    from peaqx.stages.planner import make_plan
-    from peaqx.stages.request import make_request
+    from peaqx.stages.planning.planner import make_plan
+    from peaqx.stages.planning.request import make_request
 
     plan = make_plan(make_request({}, models=VERSIONS, reading=reading, align=False))
     with compilation_notice(print_aside):

@@ -30,7 +30,7 @@ def demo(
     tally = score_with_progress(partial(_corpus, output), output / _STORE, {"keep": ["nmr"]})
     print_summary(tally, output / _STORE)
 
-    from peaqx.analysis.report import write_report
+    from peaqx.reporting.pages.report import write_report
     from peaqx.store.open import open_store
 
     scores = open_store(output / _STORE)
@@ -54,10 +54,10 @@ def _check_folder(folder: Path) -> None:
 def _corpus(folder: Path) -> "xr.Dataset":
     import soundfile
 
-    from peaqx.analysis.output import save
-    from peaqx.audio.demo_items import ITEMS, synthesise
     from peaqx.corpus.open import open_corpus
-    from peaqx.corpus.sweep_codecs import conditions_of
+    from peaqx.encoding.conditions import conditions_of
+    from peaqx.encoding.demo_items import ITEMS, synthesise
+    from peaqx.files.output import save
     from peaqx.units import RATE
 
     references = {item: _reference(folder, item) for item in ITEMS}
@@ -73,7 +73,7 @@ def _corpus(folder: Path) -> "xr.Dataset":
 
 
 def _print_grades(scores: "xr.Dataset") -> None:
-    from peaqx.analysis.measures import Measured
+    from peaqx.reporting.measures import Measured
 
     print()
     print_text(

@@ -56,7 +56,7 @@ def fit(
     """Fit a mapping from measures to the listeners' grades."""
     if output and (output.is_dir() or not output.parent.is_dir()):
         raise PeaqxError(f"Cannot write {output}: name a file in a folder that exists.")
-    from peaqx.analysis.fit import fit
+    from peaqx.analysis.fitting.fit import fit
 
     with warnings.catch_warnings(action="ignore", category=UserWarning):
         found = fit(

@@ -37,10 +37,10 @@ def pair(
     ] = None,
 ) -> None:
     """Score one test against its reference."""
-    from peaqx.models.compilation import compilation_notice
+    from peaqx.kernels.compilation import compilation_notice
     from peaqx.stages.pair import ScoredPair
-    from peaqx.stages.planner import make_plan, warn_of_unused
-    from peaqx.stages.request import make_request
+    from peaqx.stages.planning.planner import make_plan, warn_of_unused
+    from peaqx.stages.planning.request import make_request
     from peaqx.stages.status import Status
 
     keywords = options.scoring_keywords(
@@ -68,7 +68,7 @@ def _scores(scored: "ScoredPair") -> dict[str, Any]:
 
 
 def _starts(scored: "ScoredPair") -> list[float]:
-    from peaqx.stages.summary import segment_starts
+    from peaqx.stages.execution.averaging import segment_starts
 
     count = max((len(row) for row in scored.outcome.scores.values()), default=0)  # type: ignore[arg-type]
     return list(segment_starts(scored.plan.request, scored.outcome.scored[1])[:count])
@@ -125,7 +125,7 @@ def _draw(
     reference: str, test: str, keywords: dict[str, Any], scored: "ScoredPair", file: Path
 ) -> None:
     """The patterns are Basic's, unless Advanced is the only version of PEAQ that was scored."""
-    from peaqx.analysis.pair_figure import KEEP, KEEP_ADVANCED, pair_figure
+    from peaqx.reporting.plots.pair import KEEP, KEEP_ADVANCED, pair_figure
     from peaqx.stages.pair import score_pair
     from peaqx.stages.status import Status
 

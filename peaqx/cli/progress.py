@@ -5,11 +5,11 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
-from peaqx.analysis.output import visible
 from peaqx.cli.terminal import print_aside
+from peaqx.files.output import visible
 from peaqx.findings import Kind, Severity
-from peaqx.store.cluster import Cluster
-from peaqx.store.tally import Tally, Watcher
+from peaqx.runner.clusters.cluster import Cluster
+from peaqx.runner.progress import Tally, Watcher
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -37,9 +37,9 @@ def score_with_progress(
     try:
         with Cluster(scheduler, workers) as cluster:
             cluster.prewarm(keywords)
-            from peaqx.stages.work import prepare
-            from peaqx.store.place import Place
-            from peaqx.store.scoring import score_into
+            from peaqx.runner.scoring import score_into
+            from peaqx.stages.datasets.work import prepare
+            from peaqx.store.storage import Place
 
             return score_into(prepare(source(), **keywords), Place.at(store), cluster, bar)
     except KeyboardInterrupt:
@@ -52,7 +52,7 @@ def score_with_progress(
 
 def print_summary(tally: Tally, store: Any) -> None:
     """The counts on stdout; on stderr, the pairs that failed, and the findings by kind."""
-    from peaqx.audio.location import name_of
+    from peaqx.files.location import name_of
 
     name = visible(name_of(store))
     for line in (*_finding_lines(tally), *_failure_lines(tally)):

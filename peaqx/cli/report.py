@@ -23,7 +23,7 @@ def report(
     ] = None,
 ) -> None:
     """Write a self-contained HTML report."""
-    from peaqx.analysis.report import write_report
+    from peaqx.reporting.pages.report import write_report
 
     path = write_report(store, output, grades=grades, measure=measure, title=title)
     print_aside(f"Wrote {path}")

@@ -16,9 +16,9 @@ from peaqx.cli.terminal import print_aside, print_grid, print_text, shell_word
 from peaqx.errors import PeaqxError
 
 if TYPE_CHECKING:
-    from peaqx.corpus.sweep_codecs import Condition
-    from peaqx.corpus.sweep_references import References
-    from peaqx.corpus.sweep_work import Swept
+    from peaqx.encoding.conditions import Condition
+    from peaqx.encoding.jobs import Swept
+    from peaqx.encoding.references import References
 
 _MOST_MESSAGES = 30
 _NAMED = re.compile(r"([\w.+-]+)=(.*)", re.DOTALL)
@@ -56,7 +56,7 @@ def sweep(
     ] = 600,
 ) -> None:
     """Code references at several bitrates, and write a manifest of the results."""
-    from peaqx.corpus.sweep_codecs import conditions_of
+    from peaqx.encoding.conditions import conditions_of
 
     if not codec and not anchors:
         raise PeaqxError("Give at least one codec with its bitrates, as in --codec opus:32,64.")
@@ -84,7 +84,7 @@ def sweep_aloud(
     from rich.console import Console
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
 
-    from peaqx.corpus.sweep_work import run_sweep
+    from peaqx.encoding.jobs import run_sweep
 
     columns = "Coding", BarColumn(), MofNCompleteColumn(), "files", TimeRemainingColumn()
     bar = Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
@@ -117,7 +117,7 @@ def _codecs(texts: list[str]) -> dict[str, list[str]]:
 
 def _programs(flag: str, texts: list[str] | None, codecs: Mapping[str, Any]) -> dict[str, str]:
     """NAME= may be left out where only one codec can be meant."""
-    from peaqx.audio.encode import ENCODERS
+    from peaqx.encoding.encoders import ENCODERS
 
     unknown = [name for name in codecs if name.lower() not in ENCODERS] or list(codecs)
     programs: dict[str, str] = {}

@@ -15,7 +15,7 @@ def table(
     ] = None,
 ) -> None:
     """Print the scores as CSV, or write them to a file."""
-    from peaqx.analysis.table import as_csv, table_of, write_table
+    from peaqx.reporting.table import as_csv, table_of, write_table
 
     if output is None or str(output) == "-":
         rows = table_of(store)

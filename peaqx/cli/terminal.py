@@ -13,7 +13,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from peaqx.analysis.output import visible
+from peaqx.files.output import visible
 
 _WIDEST = 100
 

@@ -4,11 +4,11 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 
-from peaqx.audio.decoder import Header
-from peaqx.audio.files import FileInput, read_header
-from peaqx.audio.location import Options, is_url
+from peaqx.audio.decoding.decoder import Header
+from peaqx.audio.decoding.files import FileInput, read_header
 from peaqx.corpus.listing import Listing
 from peaqx.errors import PeaqxError
+from peaqx.files.location import Options, is_url
 
 _EXACT_CONTAINERS = ("WAV", "WAVEX", "RF64", "W64", "AIFF", "FLAC")
 _EXACT_CODINGS = ("PCM", "FLOAT", "DOUBLE")

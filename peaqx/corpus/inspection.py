@@ -5,10 +5,10 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from peaqx.audio.decoder import Header
+from peaqx.audio.decoding.decoder import Header
 from peaqx.corpus.headers import File
 from peaqx.corpus.listing import Listing
-from peaqx.corpus.tables import listed
+from peaqx.corpus.tables.reader import listed
 from peaqx.findings import Kind
 from peaqx.units import RATE
 

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from peaqx.audio.location import name_of
+from peaqx.files.location import name_of
 
 ONLY_CODEC = "test"
 """The codec of a test that has one condition and no name for it."""

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from peaqx.audio.location import name_of
 from peaqx.errors import PeaqxError
+from peaqx.files.location import name_of
 
 MOST_CELLS = 5_000_000
 

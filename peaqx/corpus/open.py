@@ -4,10 +4,10 @@ import warnings
 
 import xarray as xr
 
-from peaqx.audio.location import Location, Options
-from peaqx.corpus.dataset import dataset_of
+from peaqx.corpus.formats.sources import read_listing
 from peaqx.corpus.headers import open_files
-from peaqx.corpus.sources import read_listing
+from peaqx.corpus.lazy.dataset import dataset_of
+from peaqx.files.location import Location, Options
 
 
 def open_corpus(

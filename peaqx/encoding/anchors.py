@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from peaqx.audio.source import Source
+from peaqx.encoding.coder import Source
 from peaqx.units import RATE, Array
 
 _STOP_RATIO = 4_000 / 3_500

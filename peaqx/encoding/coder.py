@@ -10,11 +10,11 @@ from typing import Protocol
 import numpy as np
 import soundfile
 
-from peaqx.audio.decoder import Header
-from peaqx.audio.files import open_decoder
-from peaqx.audio.location import Bytes, name_of
-from peaqx.audio.stream import checked_pieces, resampled_pieces
+from peaqx.audio.decoding.decoder import Header
+from peaqx.audio.decoding.files import open_decoder
+from peaqx.audio.decoding.stream import checked_pieces, resampled_pieces
 from peaqx.errors import PeaqxError
+from peaqx.files.location import Bytes, name_of
 from peaqx.units import Array
 
 _BLOCK = 1 << 15

@@ -6,11 +6,11 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from peaqx.audio.anchors import ANCHORS
-from peaqx.audio.encode import ENCODERS
-from peaqx.audio.programs import Command, Programs, Template
-from peaqx.audio.source import Coder
-from peaqx.corpus.values import parse_bitrate
+from peaqx.corpus.tables.values import parse_bitrate
+from peaqx.encoding.anchors import ANCHORS
+from peaqx.encoding.coder import Coder
+from peaqx.encoding.encoders import ENCODERS
+from peaqx.encoding.programs import Command, Programs, Template
 from peaqx.errors import PeaqxError
 
 Codecs = Mapping[str, Iterable[float | str] | float]

@@ -12,7 +12,7 @@ from typing import Any
 import av
 import numpy as np
 
-from peaqx.audio.source import Source
+from peaqx.encoding.coder import Source
 from peaqx.errors import PeaqxError
 from peaqx.units import RATE
 

@@ -13,12 +13,12 @@ from functools import cache
 from pathlib import Path
 from threading import Event
 
-from peaqx.audio.location import Location
-from peaqx.audio.source import Source
 from peaqx.corpus.listing import Cell
-from peaqx.corpus.sweep_codecs import Condition
-from peaqx.corpus.sweep_ledger import MANIFEST, Entry, Ledger, digest_of, locked
-from peaqx.corpus.sweep_references import (
+from peaqx.corpus.tables.reader import listed
+from peaqx.encoding.coder import Source
+from peaqx.encoding.conditions import Condition
+from peaqx.encoding.folder_index import MANIFEST, Entry, Ledger, digest_of, locked
+from peaqx.encoding.references import (
     References,
     checked_header,
     file_name,
@@ -26,8 +26,8 @@ from peaqx.corpus.sweep_references import (
     label_items,
     local_path,
 )
-from peaqx.corpus.tables import listed
 from peaqx.errors import PeaqxError
+from peaqx.files.location import Location
 
 Progress = Callable[[int, int], None]
 """Is told how many files have been dealt with, and how many there are."""

@@ -16,10 +16,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
 
-from peaqx.audio.files import read_header
-from peaqx.audio.location import Location, fingerprint_of
-from peaqx.audio.source import Source
+from peaqx.audio.decoding.files import read_header
+from peaqx.encoding.coder import Source
 from peaqx.errors import PeaqxError
+from peaqx.files.location import Location, fingerprint_of
 
 Template = str | Sequence[Location]
 

@@ -7,15 +7,15 @@ from collections.abc import Iterable, Iterator
 from itertools import chain, count
 from pathlib import Path
 
-from peaqx.audio.decoder import Header
-from peaqx.audio.files import read_header
-from peaqx.audio.location import Location, is_url, name_of
+from peaqx.audio.decoding.decoder import Header
+from peaqx.audio.decoding.files import read_header
+from peaqx.corpus.formats.folders import AUDIO_SUFFIXES
 from peaqx.corpus.labels import item_labels
-from peaqx.corpus.places import absolute
-from peaqx.corpus.sweep_ledger import PRIVATE, Ledger
-from peaqx.corpus.tree import AUDIO_SUFFIXES
-from peaqx.corpus.values import parse_label
+from peaqx.corpus.tables.values import parse_label
+from peaqx.encoding.folder_index import PRIVATE, Ledger
 from peaqx.errors import PeaqxError
+from peaqx.files.location import Location, is_url, name_of
+from peaqx.files.paths import absolute
 
 References = Location | Iterable[Location]
 

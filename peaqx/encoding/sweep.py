@@ -4,12 +4,12 @@ import warnings
 
 import xarray as xr
 
-from peaqx.audio.location import Location
 from peaqx.corpus.open import open_corpus
-from peaqx.corpus.sweep_codecs import Codecs, Templates, conditions_of
-from peaqx.corpus.sweep_references import References
-from peaqx.corpus.sweep_work import run_sweep
+from peaqx.encoding.conditions import Codecs, Templates, conditions_of
+from peaqx.encoding.jobs import run_sweep
+from peaqx.encoding.references import References
 from peaqx.errors import PeaqxError
+from peaqx.files.location import Location
 
 
 def sweep(

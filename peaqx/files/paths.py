@@ -5,7 +5,7 @@ import re
 import unicodedata
 from pathlib import Path
 
-from peaqx.audio.location import Location, is_url
+from peaqx.files.location import Location, is_url
 
 _DRIVE = re.compile(r"[A-Za-z]:/|//")
 

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from peaqx.models.kernel import inline, kernel
-from peaqx.models.lanes import LANES, load, splat, sqrt, store
+from peaqx.kernels.jit import inline, kernel
+from peaqx.kernels.lanes import LANES, load, splat, sqrt, store
 from peaqx.units import Array
 
 _POINT = 2 * LANES  # A complex point: the lanes of an even sample, then those of the odd one.

@@ -11,7 +11,7 @@ import numba
 import numpy as np
 from numba import extending
 
-from peaqx.models.kernel_cache import KernelCache
+from peaqx.kernels.cache import KernelCache
 
 Function = Callable[..., Any]
 
@@ -43,7 +43,9 @@ def ordered_kernel(function: Function) -> Function:
 
 @cache
 def _source_checksum() -> int:
-    return zlib.crc32(b"".join(map(Path.read_bytes, sorted(Path(__file__).parent.rglob("*.py")))))
+    package = Path(__file__).parents[1]
+    files = [*package.glob("kernels/**/*.py"), *package.glob("models/**/*.py")]
+    return zlib.crc32(b"".join(map(Path.read_bytes, sorted(files))))
 
 
 def _compiled(function: Function, options: dict[str, Any]) -> Function:

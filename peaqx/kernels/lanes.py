@@ -15,7 +15,7 @@ from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import models, overload, register_model
 
-from peaqx.models.kernel import intrinsic
+from peaqx.kernels.jit import intrinsic
 from peaqx.units import Array
 
 LANES = 16

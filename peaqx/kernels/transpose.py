@@ -7,7 +7,7 @@ import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
 
-from peaqx.models.kernel import intrinsic, kernel
+from peaqx.kernels.jit import intrinsic, kernel
 from peaqx.units import Array
 
 _SIDE = 8

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from peaqx.models.peaq.spectrum import Spectrum, untile
+from peaqx.models.peaq.fft.spectrum import Spectrum, untile
 from peaqx.units import Array
 
 LOW_HZ, HIGH_HZ = 2000.0, 4000.0

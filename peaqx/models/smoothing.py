@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from peaqx.models.kernel import f32, kernel
+from peaqx.kernels.jit import f32, kernel
 from peaqx.units import Array
 
 

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from peaqx.analysis.criteria import estimates_sdg
 from peaqx.analysis.graded import GRADE, gather, open_all
 from peaqx.analysis.joining import Grades
 from peaqx.analysis.meanings import Meaning
 from peaqx.analysis.ranking import Means, means_of
 from peaqx.analysis.rows import Source, matching, measures_of, pair_dims
+from peaqx.analysis.statistics.criteria import estimates_sdg
 from peaqx.findings import Kind, untrusted_mask
 
 _GRADE_TITLES = {"sdg": "SDG", "mushra": "MUSHRA", "mos": "MOS"}

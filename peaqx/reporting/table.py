@@ -12,9 +12,9 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from peaqx.analysis.output import save, visible
 from peaqx.analysis.rows import Source, measures_of, pair_dims, rows_of, scores_of
 from peaqx.errors import PeaqxError
+from peaqx.files.output import save, visible
 from peaqx.findings import words_of
 from peaqx.stages.status import BOOKKEEPING
 

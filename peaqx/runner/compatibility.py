@@ -7,9 +7,9 @@ from dataclasses import replace
 from typing import Any
 
 from peaqx.errors import PeaqxError
-from peaqx.stages.planner import Plan, make_plan
-from peaqx.stages.registry import MODELS
-from peaqx.stages.request import Request
+from peaqx.stages.builtin.registry import MODELS
+from peaqx.stages.planning.planner import Plan, make_plan
+from peaqx.stages.planning.request import Request
 from peaqx.stages.stage import Stage
 from peaqx.stages.variable import Variable
 from peaqx.store.schema import Schema

@@ -17,12 +17,13 @@ from distributed import Client, Future, KilledWorker
 
 from peaqx import __version__
 from peaqx.errors import PeaqxError
+from peaqx.runner import worker_check as envoy
+from peaqx.runner.task import Needs, Task, perform
+from peaqx.stages.datasets.work import Job
 from peaqx.stages.status import Outcome
-from peaqx.stages.work import Job
-from peaqx.store import envoy, receipts
-from peaqx.store.place import Place
+from peaqx.store import receipts
 from peaqx.store.receipts import Receipt
-from peaqx.store.task import Needs, Task, perform
+from peaqx.store.storage import Place
 from peaqx.units import RATE
 
 IN_FLIGHT = 3

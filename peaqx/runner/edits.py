@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from peaqx.audio.files import FileInput
+from peaqx.audio.decoding.files import FileInput
 from peaqx.audio.signal import Input
 from peaqx.findings import Finding, Kind
 from peaqx.units import RATE

@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
 
-from peaqx.audio.files import FileInput
-from peaqx.audio.location import Bytes, MissingFileError, RemoteVersion, local_path
+from peaqx.audio.decoding.files import FileInput
 from peaqx.audio.signal import Input
 from peaqx.errors import PeaqxError
+from peaqx.files.location import Bytes, MissingFileError, RemoteVersion, local_path
 
 _READ_BYTES = 1 << 18
 

@@ -7,13 +7,13 @@ import numpy as np
 
 from peaqx.errors import PeaqxError
 from peaqx.findings import Finding
+from peaqx.runner.fingerprints import Content, Unreadable, known
+from peaqx.runner.sources import AudioSource, Source, whole_fingerprints
+from peaqx.stages.datasets.work import Job
 from peaqx.stages.status import Outcome, Status
-from peaqx.stages.work import Job
 from peaqx.store.chunks import Index
-from peaqx.store.fingerprints import Content, Unreadable, known
 from peaqx.store.grid import Grid
 from peaqx.store.ledger import EDITED, SCORED, UNVERIFIED, Ledger, Record
-from peaqx.store.sources import AudioSource, Source, whole_fingerprints
 from peaqx.units import Array
 
 

@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
-from peaqx.audio import location
+from peaqx.files import location
 from peaqx.models.peaq.reading import Reading
-from peaqx.stages.request import ALIGN, Models, Options, Span
-from peaqx.stages.work import prepare
-from peaqx.store.cluster import Cluster
+from peaqx.runner.clusters.cluster import Cluster
+from peaqx.runner.progress import Watcher
+from peaqx.runner.scoring import score_into
+from peaqx.stages.datasets.work import prepare
+from peaqx.stages.planning.request import ALIGN, Models, Options, Span
 from peaqx.store.open import open_store
-from peaqx.store.place import Place
-from peaqx.store.scoring import score_into
-from peaqx.store.tally import Watcher
+from peaqx.store.storage import Place
 
 if TYPE_CHECKING:
     from distributed import Client

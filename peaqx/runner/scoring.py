@@ -10,28 +10,28 @@ from itertools import chain, count
 import cloudpickle
 
 from peaqx.errors import PeaqxError
+from peaqx.runner import compatibility as terms
+from peaqx.runner.clusters.cluster import Cluster
+from peaqx.runner.dispatch import Arrivals, Dispatcher, Errand, check_workers, count_threads
+from peaqx.runner.pending import Survey
+from peaqx.runner.progress import Tally, Watcher
+from peaqx.runner.sources import source_of
+from peaqx.runner.task import Brief, Needs, Task
 from peaqx.stages import layout
-from peaqx.stages.planner import Plan
+from peaqx.stages.datasets.work import BATCH_PAIRS, Job, Work, batches
+from peaqx.stages.planning.planner import Plan
 from peaqx.stages.status import Outcome, Status
-from peaqx.stages.work import BATCH_PAIRS, Job, Work, batches
-from peaqx.store import terms
 from peaqx.store.checksums import Checksums
 from peaqx.store.chunks import Index
 from peaqx.store.claim import claimed
-from peaqx.store.cluster import Cluster
-from peaqx.store.dispatch import Arrivals, Dispatcher, Errand, check_workers, count_threads
+from peaqx.store.damage.patterns import lost_chunks
 from peaqx.store.grid import Grid
 from peaqx.store.growth import Growth
 from peaqx.store.ledger import Ledger, read_journal, read_records
 from peaqx.store.open import has_ledger
-from peaqx.store.pattern_damage import lost_chunks
-from peaqx.store.place import CHECK_IT, DamageError, Place, StoreError
 from peaqx.store.receipts import Receipt
 from peaqx.store.schema import read_root, schema_to_write
-from peaqx.store.sources import source_of
-from peaqx.store.survey import Survey
-from peaqx.store.tally import Tally, Watcher
-from peaqx.store.task import Brief, Needs, Task
+from peaqx.store.storage import CHECK_IT, DamageError, Place, StoreError
 
 ENTRY_S = 2.0
 """Receipts are entered this often, unless that would take more than a twentieth of the time."""

@@ -11,19 +11,13 @@ import dask
 import numpy as np
 from dask.base import tokenize
 
-from peaqx.audio.files import FileInput
-from peaqx.audio.location import local_path
+from peaqx.audio.decoding.files import FileInput
 from peaqx.audio.signal import Input
-from peaqx.corpus.places import folder_of
+from peaqx.files.location import local_path
+from peaqx.files.paths import folder_of
 from peaqx.findings import Finding
-from peaqx.stages.from_patterns import PatternBatch, Patterns
-from peaqx.stages.planner import Plan
-from peaqx.stages.status import Outcome
-from peaqx.stages.variable import GRID
-from peaqx.stages.work import Batch, Job, Work, batch_of, batches
-from peaqx.store.chunks import Index
-from peaqx.store.edits import OF_PATTERNS, edit_of
-from peaqx.store.fingerprints import (
+from peaqx.runner.edits import OF_PATTERNS, edit_of
+from peaqx.runner.fingerprints import (
     Content,
     Unreadable,
     contents_of,
@@ -33,10 +27,16 @@ from peaqx.store.fingerprints import (
     is_reachable,
     known,
 )
+from peaqx.stages.datasets.work import Batch, Job, Work, batch_of, batches
+from peaqx.stages.execution.from_patterns import PatternBatch, Patterns
+from peaqx.stages.planning.planner import Plan
+from peaqx.stages.status import Outcome
+from peaqx.stages.variable import GRID
+from peaqx.store.chunks import Index
+from peaqx.store.lazy_pattern import StoredPairs, pairs_of
 from peaqx.store.ledger import EDITED, UNVERIFIED, Record, read_records
-from peaqx.store.place import Place, in_threads
 from peaqx.store.schema import read_root, schema_of
-from peaqx.store.stored import StoredPairs, pairs_of
+from peaqx.store.storage import Place, in_threads
 from peaqx.units import Array
 
 _FOLDERS_TO_CHECK = 32

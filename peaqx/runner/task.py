@@ -6,17 +6,17 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
-from peaqx.audio.files import FileInput
-from peaqx.audio.location import Bytes, without_secrets
-from peaqx.stages.from_audio import AudioBatch
-from peaqx.stages.planner import Plan
+from peaqx.audio.decoding.files import FileInput
+from peaqx.files.location import Bytes, without_secrets
+from peaqx.runner.fingerprints import contents_of, known
+from peaqx.stages.execution.from_audio import AudioBatch
+from peaqx.stages.planning.planner import Plan
 from peaqx.stages.status import Outcome, Status
 from peaqx.store import receipts
 from peaqx.store.chunks import ZarrArray
-from peaqx.store.fingerprints import contents_of, known
-from peaqx.store.place import JOURNAL, Place, StoreError
+from peaqx.store.pattern_writer import ChunkSink, UnwrittenError
 from peaqx.store.receipts import Receipt
-from peaqx.store.sink import ChunkSink, UnwrittenError
+from peaqx.store.storage import JOURNAL, Place, StoreError
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,9 +11,9 @@ import numpy as np
 import xarray as xr
 
 from peaqx import __version__
-from peaqx.stages.planner import Plan
+from peaqx.stages.execution.averaging import segment_starts
+from peaqx.stages.planning.planner import Plan
 from peaqx.stages.status import BOOKKEEPING, FINDINGS_ATTRIBUTES, FLAG_MEANINGS, Outcome, Status
-from peaqx.stages.summary import segment_starts
 from peaqx.stages.variable import CHANNEL, GRID, time_axis
 from peaqx.units import Array
 

@@ -7,15 +7,15 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
-from peaqx.audio.arrays import ArrayInput
-from peaqx.audio.files import FileInput
+from peaqx.audio.decoding.arrays import ArrayInput
+from peaqx.audio.decoding.files import FileInput
 from peaqx.audio.signal import Input
 from peaqx.errors import PeaqxError
 from peaqx.models.peaq.reading import Reading
-from peaqx.stages.from_audio import AudioBatch
-from peaqx.stages.memory import MemorySink
-from peaqx.stages.planner import Plan, make_plan, warn_of_unused
-from peaqx.stages.request import ALIGN, Models, Options, Span, make_request
+from peaqx.stages.execution.from_audio import AudioBatch
+from peaqx.stages.execution.memory import MemorySink
+from peaqx.stages.planning.planner import Plan, make_plan, warn_of_unused
+from peaqx.stages.planning.request import ALIGN, Models, Options, Span, make_request
 from peaqx.stages.status import Outcome, Status
 from peaqx.stages.variable import time_axis
 from peaqx.units import RATE, Array
@@ -140,7 +140,7 @@ def _input(audio: Audio, rate: float | None, name: str) -> Input:
 
 
 def _labelled_input(audio: Any, rate: float | None, name: str) -> Input:
-    from peaqx.corpus.rates import rates_of
+    from peaqx.corpus.lazy.rates import rates_of
 
     role = name.removeprefix("the ")
     rates = rates_of(audio.to_dataset(name=role), role)

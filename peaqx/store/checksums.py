@@ -14,8 +14,8 @@ from peaqx.stages.variable import GRID
 from peaqx.store.chunks import ZarrArray
 from peaqx.store.ledger import Ledger
 from peaqx.store.lost_scores import chunks_lacking_scores
-from peaqx.store.place import RUNS, DamageError, Place
 from peaqx.store.schema import LEDGER, Schema, read_root
+from peaqx.store.storage import RUNS, DamageError, Place
 
 KEY = f"{LEDGER}/checksums"
 

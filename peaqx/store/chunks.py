@@ -13,7 +13,7 @@ import numpy as np
 from numcodecs import Blosc, VLenUTF8
 
 from peaqx.stages.variable import GRID
-from peaqx.store.place import DamageError, Place
+from peaqx.store.storage import DamageError, Place
 from peaqx.units import Array
 
 Index = tuple[int, ...]

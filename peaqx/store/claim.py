@@ -16,7 +16,7 @@ from uuid import uuid4
 import psutil
 
 from peaqx.errors import PeaqxError
-from peaqx.store.place import RUNS, Place, StoreError
+from peaqx.store.storage import RUNS, Place, StoreError
 
 BEAT_S = 2.0
 RETRY_S = 0.5

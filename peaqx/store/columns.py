@@ -11,8 +11,8 @@ import xarray as xr
 from peaqx.stages.variable import GRID
 from peaqx.store.chunks import TEXT, ZarrArray, kind_of
 from peaqx.store.grid import Grid
-from peaqx.store.place import Place
 from peaqx.store.schema import Schema
+from peaqx.store.storage import Place
 from peaqx.units import Array
 
 

@@ -10,8 +10,8 @@ import xarray as xr
 from peaqx.errors import PeaqxError
 from peaqx.stages.variable import GRID
 from peaqx.store.chunks import Index
-from peaqx.store.place import DamageError, Place
 from peaqx.store.schema import Schema
+from peaqx.store.storage import DamageError, Place
 from peaqx.units import Array
 
 

@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from peaqx.corpus.ratings import SCALES
+from peaqx.corpus.tables.ratings import SCALES
 from peaqx.stages import layout
-from peaqx.stages.first_release import USERS_FINDINGS
-from peaqx.stages.planner import Plan
+from peaqx.stages.datasets.work import Work
+from peaqx.stages.old_messages import USERS_FINDINGS
+from peaqx.stages.planning.planner import Plan
 from peaqx.stages.status import FINDINGS_ATTRIBUTES
 from peaqx.stages.variable import CHANNEL, GRID
-from peaqx.stages.work import Work
 from peaqx.store.chunks import TEXT, Index, ZarrArray, kind_of
 from peaqx.store.columns import Columns, stored_name
 from peaqx.store.grid import Grid
-from peaqx.store.place import Place
 from peaqx.store.schema import LEDGER, Schema
+from peaqx.store.storage import Place
 from peaqx.units import Array
 
 PATTERN_BYTES = 1 << 19

@@ -13,8 +13,8 @@ import xarray as xr
 from dask.base import tokenize
 
 from peaqx.store.chunks import Index, ZarrArray
-from peaqx.store.pattern import PairPattern
-from peaqx.store.place import Place
+from peaqx.store.pattern_reader import PairPattern
+from peaqx.store.storage import Place
 from peaqx.units import Array
 
 CHUNK_FRAMES = 8192

@@ -13,9 +13,9 @@ import numpy as np
 from peaqx.findings import SEPARATOR, Finding, Kind
 from peaqx.stages.status import Outcome, Status
 from peaqx.store.chunks import Index, ZarrArray
-from peaqx.store.place import JOURNAL, DamageError, Place, in_threads
 from peaqx.store.receipts import Receipt, decode, stored_findings
 from peaqx.store.schema import LEDGER, Schema
+from peaqx.store.storage import JOURNAL, DamageError, Place, in_threads
 from peaqx.units import Array
 
 SCORED = (Status.ok, Status.undefined)

@@ -10,20 +10,20 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from peaqx.audio.location import Location, Options
 from peaqx.errors import PeaqxError
+from peaqx.files.location import Location, Options
 from peaqx.findings import Kind
-from peaqx.stages.first_release import with_findings
+from peaqx.stages.old_messages import with_findings
 from peaqx.stages.status import Status
 from peaqx.stages.variable import GRID
 from peaqx.store.checksums import Checksums
 from peaqx.store.grid import checked_labels
+from peaqx.store.lazy_pattern import StoredPairs
 from peaqx.store.ledger import records_in
 from peaqx.store.lost_scores import empty_scores
-from peaqx.store.pattern import certain_frames
-from peaqx.store.place import CHECK_IT, DamageError, Place, in_threads
+from peaqx.store.pattern_reader import certain_frames
 from peaqx.store.schema import LEDGER, Schema, read_root, schema_of
-from peaqx.store.stored import StoredPairs
+from peaqx.store.storage import CHECK_IT, DamageError, Place, in_threads
 
 
 def open_store(store: Location, *, storage_options: Options = None) -> xr.Dataset:

@@ -11,8 +11,8 @@ import numpy as np
 from peaqx.store import inventory
 from peaqx.store.chunks import Index, ZarrArray
 from peaqx.store.ledger import EDITED, SCORED, Record
-from peaqx.store.place import DamageError, Place
 from peaqx.store.schema import Schema
+from peaqx.store.storage import DamageError, Place
 from peaqx.units import RATE, Array
 
 _UNSURE_SAMPLES = 2048

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from peaqx.stages.variable import Variable, time_axis
 from peaqx.store import inventory
 from peaqx.store.chunks import Index, ZarrArray
-from peaqx.store.place import Place, StoreError
+from peaqx.store.storage import Place, StoreError
 from peaqx.units import Array
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from peaqx.findings import Finding
-from peaqx.stages.first_release import findings_in
+from peaqx.stages.old_messages import findings_in
 from peaqx.stages.status import Outcome, Status
 from peaqx.store.chunks import Index
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from peaqx.errors import PeaqxError
 from peaqx.store.chunks import ZarrArray
-from peaqx.store.place import BOOKS, Place
+from peaqx.store.storage import BOOKS, Place
 
 FORMAT, VERSION = "peaqx_format", 2
 LEDGER = f"{BOOKS}/ledger"

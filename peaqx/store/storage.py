@@ -13,8 +13,8 @@ from pathlib import Path, PurePosixPath
 from typing import Any, TypeVar
 from uuid import uuid4
 
-from peaqx.audio.location import Location, Options, cause_of, local_path, name_of
 from peaqx.errors import PeaqxError
+from peaqx.files.location import Location, Options, cause_of, local_path, name_of
 
 BOOKS = "_peaqx"
 """The group that holds what peaqx needs to resume a run, and no reader of scores does."""

@@ -5,10 +5,10 @@ import pytest
 import xarray as xr
 
 import peaqx
-from peaqx.analysis.measures import Measured
-from peaqx.analysis.page.standings import standings
-from peaqx.analysis.report import write_report
 from peaqx.findings import Kind
+from peaqx.reporting.measures import Measured
+from peaqx.reporting.pages.report import write_report
+from peaqx.reporting.pages.standings import standings
 from peaqx.stages.status import Status
 from tests.analysis.panels import GRID
 from tests.analysis.scored import mark, scored

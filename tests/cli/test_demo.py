@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import peaqx
-from peaqx.audio.demo_items import ITEMS, synthesise
+from peaqx.encoding.demo_items import ITEMS, synthesise
 from peaqx.findings import words_of
-from tests.corpus.sweeping import reference, stamps
+from tests.encoding.sweeping import reference, stamps
 
 
 def test_the_demo_runs_twice_and_its_advice_works(cli, tmp_path, monkeypatch):

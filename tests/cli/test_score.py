@@ -1,4 +1,3 @@
-# ruff: noqa: F811  (the fixtures are imported from the tests of stores)
 import signal
 import sys
 
@@ -7,10 +6,9 @@ import pytest
 import peaqx
 from peaqx.cli import progress
 from peaqx.findings import Finding, Kind
-from peaqx.models.compilation import COMPILING
+from peaqx.kernels.compilation import COMPILING
+from peaqx.runner.progress import Tally
 from peaqx.stages.status import Outcome, Status
-from peaqx.store.tally import Tally
-from tests.store.conftest import client, studio  # noqa: F401
 from tests.store.studio import OK, assert_same, plain, start
 
 

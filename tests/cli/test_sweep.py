@@ -2,7 +2,7 @@ import shlex
 
 import pytest
 
-from tests.corpus.sweeping import cells, reference, toy
+from tests.encoding.sweeping import cells, reference, toy
 
 
 def test_it_prints_the_bitrates_reached_and_the_next_command(cli, tmp_path):

@@ -13,8 +13,10 @@ import soundfile
 from numpy.testing import assert_array_equal
 
 import peaqx
-from peaqx.corpus import headers, listing, places, samples
-from peaqx.corpus.pairs import pairs_of
+from peaqx.corpus import headers, listing
+from peaqx.corpus.lazy import samples
+from peaqx.corpus.lazy.pairs import pairs_of
+from peaqx.files import paths as places
 from tests.corpus.trees import cells, count_openings, plant, ragged, text, write
 
 
@@ -229,7 +231,7 @@ def test_what_is_no_source_is_named(tmp_path, monkeypatch, source, message):
 
 def test_a_plain_manifest_imports_no_reader_of_other_formats(tmp_path):
     script = (
-        "import sys; from peaqx.corpus.sources import read_listing;"
+        "import sys; from peaqx.corpus.formats.sources import read_listing;"
         f"read_listing({str(ragged(tmp_path)[0])!r}, None, None);"
         "print({'pydantic', 'yaml', 'openpyxl', 'scipy'} & set(sys.modules))"
     )

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
-from peaqx.audio.files import FileInput
+from peaqx.audio.decoding.files import FileInput
 
 RAGGED = """\
 item,codec,bitrate,reference,test,sdg,sdg_ci95,genre,build

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 import soundfile
 
-from peaqx.audio.anchors import ANCHORS
-from peaqx.audio.encode import ENCODERS
-from peaqx.audio.files import read_header
-from peaqx.audio.source import Source
+from peaqx.audio.decoding.files import read_header
+from peaqx.encoding.anchors import ANCHORS
+from peaqx.encoding.coder import Source
+from peaqx.encoding.encoders import ENCODERS
 from peaqx.errors import PeaqxError
 from tests.audio.material import music, paired
 

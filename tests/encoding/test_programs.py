@@ -12,7 +12,7 @@ import pytest
 import soundfile
 
 import peaqx
-from tests.corpus.sweeping import cells, reference, rows, stamps, toy
+from tests.encoding.sweeping import cells, reference, rows, stamps, toy
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="the toy codec forks")
 TOY = {"toy": [768]}

@@ -8,10 +8,10 @@ import soundfile
 
 import peaqx
 from peaqx import PeaqxError
-from peaqx.corpus.sweep_codecs import conditions_of
-from peaqx.corpus.sweep_ledger import locked
-from peaqx.corpus.sweep_work import run_sweep
-from tests.corpus.sweeping import cells, reference, rows, stamps
+from peaqx.encoding.conditions import conditions_of
+from peaqx.encoding.folder_index import locked
+from peaqx.encoding.jobs import run_sweep
+from tests.encoding.sweeping import cells, reference, rows, stamps
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 MP2 = {"mp2": [64]}

@@ -13,8 +13,8 @@ import soundfile
 from fsspec.implementations.memory import MemoryFileSystem
 
 from peaqx import PeaqxError
-from peaqx.audio.files import FileInput, read_header
-from peaqx.audio.location import Bytes, name_of
+from peaqx.audio.decoding.files import FileInput, read_header
+from peaqx.files.location import Bytes, name_of
 from tests.audio.material import encode, music, read
 
 SAMPLES = music(0.5)

@@ -10,7 +10,7 @@ import numba
 import pytest
 
 import peaqx
-from peaqx.models.kernel import kernel
+from peaqx.kernels.jit import kernel
 
 PROGRAM = """
 import numpy as np

@@ -3,9 +3,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from peaqx.models import fft
+from peaqx.kernels import fft
+from peaqx.kernels.jit import exp2, kernel, log2
 from peaqx.models.framing import Framer
-from peaqx.models.kernel import exp2, kernel, log2
 
 
 @pytest.mark.parametrize("size", [32, 512, 2048])

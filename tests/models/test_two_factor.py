@@ -3,8 +3,8 @@ import pytest
 
 import peaqx
 from peaqx.models.two_factor import mushra
-from peaqx.stages.planner import make_plan
-from peaqx.stages.request import make_request
+from peaqx.stages.planning.planner import make_plan
+from peaqx.stages.planning.request import make_request
 from tests.signals import RATE, degraded, music
 
 

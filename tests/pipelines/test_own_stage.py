@@ -1,8 +1,6 @@
-# ruff: noqa: F811  (the fixtures are imported from the tests of stores)
 import numpy as np
 
 from pipelines import own_stage
-from tests.store.conftest import client, studio  # noqa: F401
 from tests.store.studio import plain
 
 

@@ -1,6 +1,6 @@
 import numpy as np
 
-from peaqx.analysis.measures import Measured
+from peaqx.reporting.measures import Measured
 from tests.analysis.scored import scored
 
 

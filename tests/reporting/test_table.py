@@ -6,8 +6,8 @@ import numpy as np
 import openpyxl
 import pytest
 
-from peaqx.analysis.table import as_csv, table_of, write_table
 from peaqx.errors import PeaqxError
+from peaqx.reporting.table import as_csv, table_of, write_table
 from peaqx.stages.status import Status
 from tests.analysis.scored import HOSTILE, hostile, mark, scored, with_nmr
 

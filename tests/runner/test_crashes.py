@@ -13,10 +13,11 @@ import pytest
 import soundfile
 
 from peaqx import PeaqxError
-from peaqx.store import claim, scoring, task
+from peaqx.runner import scoring, task
+from peaqx.store import claim
 from peaqx.store.claim import claimed
-from peaqx.store.damage import Damage
-from peaqx.store.place import Place, StoreError
+from peaqx.store.damage.check import Damage
+from peaqx.store.storage import Place, StoreError
 from tests.signals import RATE, degraded
 from tests.store.studio import (
     assert_done_pairs_are_whole,

@@ -8,11 +8,11 @@ import soundfile
 import peaqx
 from peaqx import PeaqxError
 from peaqx.findings import Kind
-from peaqx.store import sources
+from peaqx.runner import sources
 from peaqx.store.claim import claimed
 from peaqx.store.ledger import Ledger, read_records
-from peaqx.store.place import Place
 from peaqx.store.schema import schema_to_write
+from peaqx.store.storage import Place
 from tests.signals import RATE, degraded, music
 from tests.store.studio import ABSENT, files_of
 

@@ -12,11 +12,11 @@ import zarr
 
 import peaqx
 from peaqx import PeaqxError
-from peaqx.audio import files
-from peaqx.stages.from_audio import BLOCK
+from peaqx.audio.decoding import files
+from peaqx.stages.execution.from_audio import BLOCK
 from peaqx.stages.variable import GROUPS
 from peaqx.store import growth
-from peaqx.store.place import Place
+from peaqx.store.storage import Place
 from tests.audio.material import delayed
 from tests.signals import RATE, degraded
 from tests.store.studio import ABSENT, FAILED, OK, UNDEFINED, assert_same, files_of, plain

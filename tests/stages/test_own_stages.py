@@ -7,7 +7,7 @@ import pytest
 
 import peaqx
 from peaqx import Stage, Variable
-from peaqx.stages import from_audio
+from peaqx.stages.execution import from_audio
 from peaqx.stages.status import Status
 from tests.signals import RATE, degraded, music
 

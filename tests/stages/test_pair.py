@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import peaqx
 from peaqx.findings import words_of
-from peaqx.stages import from_audio
+from peaqx.stages.execution import from_audio
 from peaqx.stages.status import Status
 from peaqx.stages.variable import GROUPS
 from tests.signals import RATE, degraded, music

@@ -13,11 +13,11 @@ import soundfile
 import xarray as xr
 
 import peaqx
-from peaqx.stages.work import prepare
-from peaqx.store.cluster import Cluster
-from peaqx.store.place import Place
-from peaqx.store.scoring import score_into
-from peaqx.store.tally import Watcher
+from peaqx.runner.clusters.cluster import Cluster
+from peaqx.runner.progress import Watcher
+from peaqx.runner.scoring import score_into
+from peaqx.stages.datasets.work import prepare
+from peaqx.store.storage import Place
 from tests.signals import RATE, degraded, music
 
 ROOT = Path(__file__).parents[2]

@@ -10,7 +10,8 @@ import xarray as xr
 
 import peaqx
 from peaqx import PeaqxError, Stage, Variable
-from peaqx.store import growth, task
+from peaqx.runner import task
+from peaqx.store import growth
 from tests.signals import RATE, degraded
 from tests.store.studio import ABSENT, FAILED, OK, UNDEFINED, Studio, assert_same, files_of, plain
 

@@ -10,9 +10,9 @@ import pytest
 
 import peaqx
 from peaqx import PeaqxError
-from peaqx.analysis.measures import Measured
-from peaqx.audio.files import read_header
-from peaqx.store import fingerprints, sources, task
+from peaqx.audio.decoding.files import read_header
+from peaqx.reporting.measures import Measured
+from peaqx.runner import fingerprints, sources, task
 from tests.store.studio import FAILED, OK, files_of
 
 pytest.importorskip("aiohttp")

@@ -12,17 +12,18 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from peaqx.analysis import output, samples, validation
+from peaqx.analysis.fitting import samples, validation
+from peaqx.analysis.fitting.network import HIDDEN
+from peaqx.analysis.fitting.samples import Sample
+from peaqx.analysis.fitting.training import Recipe
 from peaqx.analysis.graded import GRADE, Graded, explain, gather, open_all
 from peaqx.analysis.joining import Grades
-from peaqx.analysis.network import HIDDEN
 from peaqx.analysis.rows import Source, listed, matching, measures_of, scores_of
-from peaqx.analysis.samples import Sample
-from peaqx.analysis.training import Recipe
 from peaqx.errors import PeaqxError
+from peaqx.files import output
 from peaqx.models.mapping import KINDS, Mapping
-from peaqx.stages.mapping import SavedMapping, output_variable
-from peaqx.stages.registry import MODELS
+from peaqx.stages.builtin.registry import MODELS
+from peaqx.stages.planning.mapping import SavedMapping, output_variable
 from peaqx.stages.variable import attributes_of
 
 POINTS_PER_PARAMETER = 10  # Thiede 6.3

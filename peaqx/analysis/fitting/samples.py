@@ -9,8 +9,8 @@ import pandas as pd
 
 from peaqx.analysis.graded import GRADE, STORE, Graded
 from peaqx.analysis.joining import Grades, labels_of, numbers_of, open_table
-from peaqx.corpus.tables import read_table
-from peaqx.corpus.values import parse_bitrate, parse_number
+from peaqx.corpus.tables.reader import read_table
+from peaqx.corpus.tables.values import parse_bitrate, parse_number
 from peaqx.errors import PeaqxError
 from peaqx.stages.variable import GRID
 from peaqx.units import Array

@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from peaqx.analysis.bootstrap import generator
-from peaqx.analysis.cubic import monotonic_cubics
-from peaqx.analysis.curves import fit_rational, fit_sigmoid
-from peaqx.analysis.network import fit_network
+from peaqx.analysis.fitting.curves import fit_rational, fit_sigmoid
+from peaqx.analysis.fitting.network import fit_network
+from peaqx.analysis.statistics.bootstrap import generator
+from peaqx.analysis.statistics.cubic import monotonic_cubics
 from peaqx.models.mapping import Mapping, Parameters
 from peaqx.units import Array
 

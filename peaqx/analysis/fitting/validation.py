@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from peaqx.analysis import bootstrap
-from peaqx.analysis.coefficients import FEWEST_POINTS, coefficients
-from peaqx.analysis.network import stratified_folds
-from peaqx.analysis.samples import Sample
-from peaqx.analysis.training import Recipe
+from peaqx.analysis.fitting.network import stratified_folds
+from peaqx.analysis.fitting.samples import Sample
+from peaqx.analysis.fitting.training import Recipe
+from peaqx.analysis.statistics import bootstrap
+from peaqx.analysis.statistics.coefficients import FEWEST_POINTS, coefficients
 from peaqx.errors import PeaqxError
 from peaqx.units import Array
 

@@ -6,7 +6,7 @@ every sum is weighted by the counts. The innermost loops run over resamples, and
 
 import numpy as np
 
-from peaqx.models.kernel import inline, kernel
+from peaqx.kernels.jit import inline, kernel
 from peaqx.units import Array
 
 COEFFICIENTS = ("pearson", "spearman", "kendall")

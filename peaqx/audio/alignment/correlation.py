@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from peaqx.audio import fourier
+from peaqx.audio.alignment import fourier
 from peaqx.units import Array
 
 _ROW = 4096

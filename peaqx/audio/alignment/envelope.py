@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from peaqx.audio import fourier
-from peaqx.audio.correlation import rival_of, rows_of
+from peaqx.audio.alignment import fourier
+from peaqx.audio.alignment.correlation import rival_of, rows_of
 from peaqx.units import RATE, Array
 
 HOP = 128

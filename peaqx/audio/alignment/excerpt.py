@@ -6,9 +6,9 @@ from itertools import count
 
 import numpy as np
 
-from peaqx.audio.correlation import inner
-from peaqx.audio.envelope import HOP, Envelope, band_energies, hop_energies
-from peaqx.audio.probes import PROBE, spectra_of, window_at
+from peaqx.audio.alignment.correlation import inner
+from peaqx.audio.alignment.envelope import HOP, Envelope, band_energies, hop_energies
+from peaqx.audio.alignment.probes import PROBE, spectra_of, window_at
 from peaqx.audio.signal import Signal
 from peaqx.units import RATE, Array
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from peaqx.audio import fourier
-from peaqx.audio.correlation import rival_of
+from peaqx.audio.alignment import fourier
+from peaqx.audio.alignment.correlation import rival_of
 from peaqx.units import Array
 
 PROBE = 4096

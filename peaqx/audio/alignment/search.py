@@ -8,12 +8,12 @@ from itertools import product
 import numpy as np
 import soxr
 
-from peaqx.audio.correlation import best_lag, best_match, coefficient, inner, overlap
-from peaqx.audio.envelope import HOP, Match
-from peaqx.audio.excerpt import LONGEST_LAG, Excerpt, Excerpts
-from peaqx.audio.probes import PROBE, Peak, cross_spectra, curves_of, peak_of
+from peaqx.audio.alignment.correlation import best_lag, best_match, coefficient, inner, overlap
+from peaqx.audio.alignment.envelope import HOP, Match
+from peaqx.audio.alignment.excerpt import LONGEST_LAG, Excerpt, Excerpts
+from peaqx.audio.alignment.probes import PROBE, Peak, cross_spectra, curves_of, peak_of
+from peaqx.audio.alignment.speed import stretch_of
 from peaqx.audio.signal import Signal
-from peaqx.audio.stretch import stretch_of
 from peaqx.units import RATE, Array
 
 _FEW_PROBES, _MANY_PROBES = 8, 48

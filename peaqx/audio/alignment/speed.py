@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from peaqx.audio import fourier
-from peaqx.audio.correlation import rival_of, rows_of
+from peaqx.audio.alignment import fourier
+from peaqx.audio.alignment.correlation import rival_of, rows_of
 from peaqx.units import RATE, Array
 
 _STEP = 8  # Samples that are summed into one. What folds back moves the other way, as mere noise.

@@ -4,10 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from peaqx.audio.align import Alignment, Basis
-from peaqx.audio.correlation import best_match
-from peaqx.audio.excerpt import LONGEST_LAG
-from peaqx.audio.probes import (
+from peaqx.audio.alignment.correlation import best_match
+from peaqx.audio.alignment.excerpt import LONGEST_LAG
+from peaqx.audio.alignment.probes import (
     PROBE,
     REACH,
     cross_spectra,
@@ -16,6 +15,7 @@ from peaqx.audio.probes import (
     spectra_of,
     window_at,
 )
+from peaqx.audio.alignment.search import Alignment, Basis
 from peaqx.audio.signal import Signal
 from peaqx.units import RATE, Array
 

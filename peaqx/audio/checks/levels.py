@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from peaqx.audio.probes import PROBE
-from peaqx.audio.spectra import Spectra
+from peaqx.audio.alignment.probes import PROBE
+from peaqx.audio.checks.spectra import Spectra
 from peaqx.findings import Finding, Kind
 from peaqx.units import RATE, Array
 

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from peaqx.audio.align import Alignment
-from peaqx.audio.correlation import rows_of
-from peaqx.audio.excerpt import AUDIBLE, LONGEST_LAG
-from peaqx.audio.probes import PROBE
+from peaqx.audio.alignment.correlation import rows_of
+from peaqx.audio.alignment.excerpt import AUDIBLE, LONGEST_LAG
+from peaqx.audio.alignment.probes import PROBE
+from peaqx.audio.alignment.search import Alignment
+from peaqx.audio.checks.lag_tracking import Spot, Track
+from peaqx.audio.checks.spectra import Spectra
 from peaqx.audio.signal import Signal
-from peaqx.audio.spectra import Spectra
-from peaqx.audio.track import Spot, Track
 from peaqx.units import Array
 
 _BATCH = 120 * PROBE  # About 10 s, on a grid of its own: the engine's blocks change nothing.
@@ -101,7 +101,7 @@ def _windows(samples: Array) -> Array:
 
 def _products(channels: list[Array]) -> Array:
     """Of two to four channels' windows, (window, channel, channel)."""
-    from peaqx.audio.passes import inner_products
+    from peaqx.audio.decoding.sample_kernels import inner_products
 
     products = np.empty((len(channels[0]), 4, 4), np.float32)
     inner_products(*(2 * channels)[:4], products)

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from peaqx.audio.correlation import rows_of
-from peaqx.audio.probes import PROBE, spectra_of
+from peaqx.audio.alignment.correlation import rows_of
+from peaqx.audio.alignment.probes import PROBE, spectra_of
 from peaqx.units import RATE, Array
 
 _BIN_HZ = RATE / PROBE

@@ -4,10 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from peaqx.audio.align import Alignment, Basis
-from peaqx.audio.correlation import rows_of
-from peaqx.audio.excerpt import AUDIBLE, first_above
-from peaqx.audio.levels import (
+from peaqx.audio.alignment.correlation import rows_of
+from peaqx.audio.alignment.excerpt import AUDIBLE, first_above
+from peaqx.audio.alignment.probes import PROBE
+from peaqx.audio.alignment.search import Alignment, Basis
+from peaqx.audio.checks.lag_tracking import Track
+from peaqx.audio.checks.levels import (
     ALWAYS_MISSED,
     PLAIN_POWER,
     SILENT_POWER,
@@ -16,10 +18,8 @@ from peaqx.audio.levels import (
     about_silence,
     is_silent,
 )
-from peaqx.audio.probes import PROBE
+from peaqx.audio.checks.measurements import Watch
 from peaqx.audio.signal import Signal
-from peaqx.audio.track import Track
-from peaqx.audio.watch import Watch
 from peaqx.findings import Finding, Kind
 from peaqx.units import RATE, Array
 

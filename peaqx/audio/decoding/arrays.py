@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from peaqx.audio.decoder import MOST_CHANNELS, Header, check_header, empty
+from peaqx.audio.decoding.decoder import MOST_CHANNELS, Header, check_header, empty
+from peaqx.audio.decoding.stream import Stream
 from peaqx.audio.signal import Signal
-from peaqx.audio.stream import Stream
 from peaqx.errors import PeaqxError
 from peaqx.findings import Finding
 from peaqx.models.checks import check_integer_scale

@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterable, Sequence
 from contextlib import closing
 from dataclasses import replace
 
-from peaqx.audio.decoder import Decoder, Header, changes_format
-from peaqx.audio.parts import Part
+from peaqx.audio.decoding.decoder import Decoder, Header, changes_format
+from peaqx.audio.decoding.parts import Part
 from peaqx.errors import PeaqxError
 from peaqx.findings import Finding, Kind
 from peaqx.units import Array

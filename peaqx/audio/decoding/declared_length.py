@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from peaqx.audio.parts import Part
+from peaqx.audio.decoding.parts import Part
 
 _MOST_CHUNKS = 1000
 _WAV_MPEG_TAGS = (0x50, 0x55)

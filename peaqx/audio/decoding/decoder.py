@@ -113,7 +113,7 @@ def as_floats(samples: Array) -> Array:
     floats = np.empty(samples.shape, np.float32)
     step = np.float32(2.0 ** (1 - 8 * samples.dtype.itemsize))
     if len(samples) == 2 and samples.dtype in (np.int16, np.int32) and samples.T.flags.carray:
-        from peaqx.audio.passes import part_stereo
+        from peaqx.audio.decoding.sample_kernels import part_stereo
 
         part_stereo(samples.T.ravel(), step, *floats)
     else:

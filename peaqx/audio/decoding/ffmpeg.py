@@ -11,10 +11,10 @@ from typing import Any
 import av
 import numpy as np
 
-from peaqx.audio.decoder import Header, as_floats, changes_format, truncated
-from peaqx.audio.parts import Part, ogg_is_cut
-from peaqx.audio.timeline import Clock, Frame, Timeline
-from peaqx.audio.tracks import decoder_for, findings_on, first_track
+from peaqx.audio.decoding.decoder import Header, as_floats, changes_format, truncated
+from peaqx.audio.decoding.parts import Part, ogg_is_cut
+from peaqx.audio.decoding.timestamps import Clock, Frame, Timeline
+from peaqx.audio.decoding.tracks import decoder_for, findings_on, first_track
 from peaqx.errors import PeaqxError
 from peaqx.findings import Finding, Kind
 from peaqx.units import Array

@@ -5,15 +5,15 @@ from dataclasses import dataclass, field, replace
 
 import soundfile
 
-from peaqx.audio.chain import ChainDecoder
-from peaqx.audio.chunks import Extent, extent_of
-from peaqx.audio.decoder import Decoder, Header, check_header, empty, truncated
-from peaqx.audio.location import Bytes, Location, Options, fingerprint_of, name_of
-from peaqx.audio.lossless import LosslessDecoder, suits_libsndfile
-from peaqx.audio.parts import Part, drop_end_tags, parts_of
+from peaqx.audio.decoding.chain import ChainDecoder
+from peaqx.audio.decoding.declared_length import Extent, extent_of
+from peaqx.audio.decoding.decoder import Decoder, Header, check_header, empty, truncated
+from peaqx.audio.decoding.parts import Part, drop_end_tags, parts_of
+from peaqx.audio.decoding.sndfile import LosslessDecoder, suits_libsndfile
+from peaqx.audio.decoding.stream import Stream
 from peaqx.audio.signal import Signal
-from peaqx.audio.stream import Stream
 from peaqx.audio.views import View
+from peaqx.files.location import Bytes, Location, Options, fingerprint_of, name_of
 
 
 def read_header(path: Location, storage_options: Options = None) -> Header:
@@ -120,6 +120,8 @@ def _unsized(file: Part, extent: Extent) -> Decoder:
 
 
 def _coded(file: Part, *, to_the_end: bool = False) -> Decoder:
-    from peaqx.audio.coded import CodedDecoder  # FFmpeg takes longer to load than a pair to score.
+    from peaqx.audio.decoding.ffmpeg import (
+        CodedDecoder,  # FFmpeg takes longer to load than a pair to score.
+    )
 
     return CodedDecoder(file, to_the_end=to_the_end)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from itertools import pairwise
 from typing import Any
 
-from peaqx.audio.location import Bytes
+from peaqx.files.location import Bytes
 
 _ID3V2 = re.compile(rb"ID3[\x02-\x04][^\xff].[\x00-\x7f]{4}", re.DOTALL)
 _ID3V1_BYTES = 128

@@ -5,7 +5,7 @@ Import this where it is used: reading a header should not start numba.
 
 import numpy as np
 
-from peaqx.models.kernel import f32, kernel
+from peaqx.kernels.jit import f32, kernel
 from peaqx.units import Array
 
 

@@ -6,8 +6,8 @@ from collections.abc import Callable
 import numpy as np
 import soundfile
 
-from peaqx.audio.decoder import Decoder, Header, truncated
-from peaqx.audio.parts import Part, ends_in_id3v2
+from peaqx.audio.decoding.decoder import Decoder, Header, truncated
+from peaqx.audio.decoding.parts import Part, ends_in_id3v2
 from peaqx.findings import Finding, Kind
 from peaqx.units import Array
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import soxr
 
-from peaqx.audio.decoder import Decoder, Seekable, as_floats, check_duration, empty
+from peaqx.audio.decoding.decoder import Decoder, Seekable, as_floats, check_duration, empty
 from peaqx.errors import PeaqxError
 from peaqx.findings import Kind
 from peaqx.units import RATE, Array

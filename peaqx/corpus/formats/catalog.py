@@ -6,18 +6,18 @@ import re
 from pathlib import Path
 from typing import Any
 
-from peaqx.audio.location import Options, is_url, name_of
-from peaqx.corpus.documents import read_yaml
-from peaqx.corpus.graded import add_grades, read_grade_table
+from peaqx.corpus.formats.catalog_grades import add_grades, read_grade_table
+from peaqx.corpus.formats.catalog_schema import Catalog, checked_catalog
+from peaqx.corpus.formats.folders import read_tree
+from peaqx.corpus.formats.manifest import read_manifest
+from peaqx.corpus.formats.path_patterns import Pattern, matches
+from peaqx.corpus.formats.safe_yaml import read_yaml
+from peaqx.corpus.formats.webmushra import read_webmushra
 from peaqx.corpus.listing import Listing
-from peaqx.corpus.manifest import read_manifest
-from peaqx.corpus.patterns import Pattern, matches
-from peaqx.corpus.places import absolute, below, folder_of, resolve
-from peaqx.corpus.schema import Catalog, checked_catalog
-from peaqx.corpus.tables import Table, listed
-from peaqx.corpus.tree import read_tree
-from peaqx.corpus.webmushra import read_webmushra
+from peaqx.corpus.tables.reader import Table, listed
 from peaqx.errors import PeaqxError
+from peaqx.files.location import Options, is_url, name_of
+from peaqx.files.paths import absolute, below, folder_of, resolve
 
 
 def read_catalog(place: str, root: str | None, storage_options: Options) -> Listing:

@@ -4,16 +4,22 @@ import math
 from dataclasses import replace
 from functools import partial
 
-from peaqx.audio.location import Options, name_of
-from peaqx.corpus.cells import cells_of, rows_by_cell
+from peaqx.corpus.formats.catalog_schema import Catalog, Grades
+from peaqx.corpus.formats.webmushra import realigned
 from peaqx.corpus.listing import Cell, Listing, Values
-from peaqx.corpus.places import resolve
-from peaqx.corpus.ratings import SCALES, Groups, given_means, rated_means, unreliable_listeners
-from peaqx.corpus.schema import Catalog, Grades
-from peaqx.corpus.tables import Table, column_name, lacking, listed, read_table
-from peaqx.corpus.totals import LABELS, without_totals
-from peaqx.corpus.values import composed, folded, speller
-from peaqx.corpus.webmushra import realigned
+from peaqx.corpus.tables.ratings import (
+    SCALES,
+    Groups,
+    given_means,
+    rated_means,
+    unreliable_listeners,
+)
+from peaqx.corpus.tables.reader import Table, column_name, lacking, listed, read_table
+from peaqx.corpus.tables.row_labels import cells_of, rows_by_cell
+from peaqx.corpus.tables.totals import LABELS, without_totals
+from peaqx.corpus.tables.values import composed, folded, speller
+from peaqx.files.location import Options, name_of
+from peaqx.files.paths import resolve
 
 
 def read_grade_table(spec: Grades, place: str, storage_options: Options) -> Table:

@@ -16,9 +16,9 @@ from pydantic import (
     model_validator,
 )
 
-from peaqx.corpus.documents import Unquoted
-from peaqx.corpus.patterns import Pattern
-from peaqx.corpus.values import composed, parse_number
+from peaqx.corpus.formats.path_patterns import Pattern
+from peaqx.corpus.formats.safe_yaml import Unquoted
+from peaqx.corpus.tables.values import composed, parse_number
 from peaqx.errors import PeaqxError
 
 _MOST_FAULTS = 5

@@ -3,13 +3,13 @@
 from fnmatch import fnmatch
 from typing import NamedTuple
 
-from peaqx.audio.location import Options, name_of
+from peaqx.corpus.formats.path_patterns import Fields, Pattern
 from peaqx.corpus.labels import codec_labels, item_labels
 from peaqx.corpus.listing import Cell, Listing
-from peaqx.corpus.patterns import Fields, Pattern
-from peaqx.corpus.tables import listed
-from peaqx.corpus.values import parse_bitrate, parse_label
+from peaqx.corpus.tables.reader import listed
+from peaqx.corpus.tables.values import parse_bitrate, parse_label
 from peaqx.errors import PeaqxError
+from peaqx.files.location import Options, name_of
 
 AUDIO_SUFFIXES = tuple(
     f".{suffix}"

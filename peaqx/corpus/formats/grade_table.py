@@ -4,15 +4,15 @@ import warnings
 
 import pandas as pd
 
-from peaqx.audio.location import Location, Options
-from peaqx.corpus.cells import cells_of, rows_by_cell
+from peaqx.corpus.formats.manifest import with_paths
 from peaqx.corpus.listing import Cell
-from peaqx.corpus.manifest import with_paths
-from peaqx.corpus.places import absolute, folder_of
-from peaqx.corpus.ratings import SCALES, given_means, rated_means, scales_in
-from peaqx.corpus.tables import read_table
-from peaqx.corpus.totals import without_totals
+from peaqx.corpus.tables.ratings import SCALES, given_means, rated_means, scales_in
+from peaqx.corpus.tables.reader import read_table
+from peaqx.corpus.tables.row_labels import cells_of, rows_by_cell
+from peaqx.corpus.tables.totals import without_totals
 from peaqx.errors import PeaqxError
+from peaqx.files.location import Location, Options
+from peaqx.files.paths import absolute, folder_of
 
 
 def read_grades(path: Location, *, storage_options: Options = None) -> pd.DataFrame:

@@ -5,15 +5,15 @@ from collections.abc import Mapping
 from dataclasses import replace
 from functools import cache, partial
 
-from peaqx.audio.location import Options, name_of
-from peaqx.corpus.cells import cells_of, rows_by_cell
 from peaqx.corpus.listing import Listing, Values
-from peaqx.corpus.places import resolve
-from peaqx.corpus.ratings import Groups, given_means, interval_column, rated_means, scales_in
-from peaqx.corpus.sheets import Unsaved
-from peaqx.corpus.tables import Row, Table, lacking, read_table
-from peaqx.corpus.totals import is_total, without_totals_of_listeners
+from peaqx.corpus.tables.ratings import Groups, given_means, interval_column, rated_means, scales_in
+from peaqx.corpus.tables.reader import Row, Table, lacking, read_table
+from peaqx.corpus.tables.row_labels import cells_of, rows_by_cell
+from peaqx.corpus.tables.sheets import Unsaved
+from peaqx.corpus.tables.totals import is_total, without_totals_of_listeners
 from peaqx.errors import PeaqxError
+from peaqx.files.location import Options, name_of
+from peaqx.files.paths import resolve
 
 _PATHS = ("reference", "test")
 

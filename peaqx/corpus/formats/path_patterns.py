@@ -6,10 +6,10 @@ import unicodedata
 from collections.abc import Iterator
 from pathlib import Path
 
-from peaqx.audio.location import Options, cause_of, is_url, name_of
-from peaqx.corpus.places import below, resolve
-from peaqx.corpus.values import parse_bitrate
+from peaqx.corpus.tables.values import parse_bitrate
 from peaqx.errors import PeaqxError
+from peaqx.files.location import Options, cause_of, is_url, name_of
+from peaqx.files.paths import below, resolve
 
 MOST_FILES = 2_000_000
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import yaml
 
-from peaqx.audio.location import Options, name_of
-from peaqx.corpus.tables import decode, read_bytes
+from peaqx.corpus.tables.reader import decode, read_bytes
 from peaqx.errors import PeaqxError
+from peaqx.files.location import Options, name_of
 
 MOST_BYTES = 4 << 20
 MOST_NESTING = 32

@@ -3,13 +3,13 @@
 import os
 from pathlib import Path
 
-from peaqx.audio.location import Location, Options, is_url, name_of
+from peaqx.corpus.formats.manifest import read_manifest
 from peaqx.corpus.listing import Listing
-from peaqx.corpus.manifest import read_manifest
-from peaqx.corpus.places import absolute, folder_of
 from peaqx.errors import PeaqxError
+from peaqx.files.location import Location, Options, is_url, name_of
+from peaqx.files.paths import absolute, folder_of
 
-_PACKAGE = Path(__file__).parents[1]
+_PACKAGE = Path(__file__).parents[2]
 
 
 def read_listing(source: Location, root: Location | None, storage_options: Options) -> Listing:
@@ -20,7 +20,7 @@ def read_listing(source: Location, root: Location | None, storage_options: Optio
     if folder is not None and not is_url(folder) and not Path(folder).is_dir():
         raise PeaqxError(f"The root {folder} is not a folder. Check the path.")
     if name_of(place).partition("::")[0].lower().endswith((".yaml", ".yml")):
-        from peaqx.corpus.catalog import read_catalog  # pydantic is slow to import.
+        from peaqx.corpus.formats.catalog import read_catalog  # pydantic is slow to import.
 
         return read_catalog(place, folder, storage_options)
     folder = folder or folder_of(absolute(place))

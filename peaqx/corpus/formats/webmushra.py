@@ -3,12 +3,7 @@
 import re
 from dataclasses import replace
 
-from peaqx.audio.location import Options, name_of
-from peaqx.corpus.labels import item_labels
-from peaqx.corpus.listing import Cell, Listing
-from peaqx.corpus.places import folder_of
-from peaqx.corpus.tables import Row, Table, listed
-from peaqx.corpus.webmushra_choice import (
+from peaqx.corpus.formats.webmushra_choice import (
     ANCHORS,
     NO_ID,
     Configuration,
@@ -19,8 +14,13 @@ from peaqx.corpus.webmushra_choice import (
     key_of,
     those_that_ran,
 )
-from peaqx.corpus.webmushra_yaml import stated_test_id
+from peaqx.corpus.formats.webmushra_yaml import stated_test_id
+from peaqx.corpus.labels import item_labels
+from peaqx.corpus.listing import Cell, Listing
+from peaqx.corpus.tables.reader import Row, Table, listed
 from peaqx.errors import PeaqxError
+from peaqx.files.location import Options, name_of
+from peaqx.files.paths import folder_of
 
 _PAGE_TYPES = {"mushra": ("mushra",), "sdg": ("bs1116",)}
 _NUMBER = re.compile(r"\d+([.,]\d+)?")

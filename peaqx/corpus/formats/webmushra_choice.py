@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 from urllib.parse import unquote
 
-from peaqx.audio.location import Options, is_url, name_of
-from peaqx.corpus.places import resolve
-from peaqx.corpus.tables import listed
-from peaqx.corpus.values import composed, parse_label
-from peaqx.corpus.webmushra_yaml import as_in_results, read_configuration
+from peaqx.corpus.formats.webmushra_yaml import as_in_results, read_configuration
+from peaqx.corpus.tables.reader import listed
+from peaqx.corpus.tables.values import composed, parse_label
 from peaqx.errors import PeaqxError
+from peaqx.files.location import Options, is_url, name_of
+from peaqx.files.paths import resolve
 
 HIDDEN_REFERENCE = "reference"
 ANCHORS = {"anchor35": "createAnchor35", "anchor70": "createAnchor70"}

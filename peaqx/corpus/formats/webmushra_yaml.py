@@ -10,10 +10,10 @@ import re
 from contextlib import suppress
 from typing import Any
 
-from peaqx.audio.location import Options, name_of
-from peaqx.corpus.documents import MOST_BYTES, Unquoted, parse_yaml
-from peaqx.corpus.tables import decode, read_bytes
+from peaqx.corpus.formats.safe_yaml import MOST_BYTES, Unquoted, parse_yaml
+from peaqx.corpus.tables.reader import decode, read_bytes
 from peaqx.errors import PeaqxError
+from peaqx.files.location import Options, name_of
 
 _QUOTED = r""""(?:[^"\\]|\\.)*+"|'(?:[^']|'')*+'"""
 _LINE = re.compile(

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from peaqx.audio.files import FileInput
+from peaqx.audio.decoding.files import FileInput
 from peaqx.audio.signal import Signal
 from peaqx.corpus.headers import File
 from peaqx.errors import PeaqxError

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from peaqx.audio.location import name_of
-from peaqx.corpus.clock import time_coordinate
 from peaqx.corpus.headers import File
+from peaqx.corpus.lazy.samples import audio_variable
+from peaqx.corpus.lazy.settings import CATALOG_SETTINGS, settings_text, with_settings
+from peaqx.corpus.lazy.time_index import time_coordinate
 from peaqx.corpus.listing import Cell, Listing, Values
-from peaqx.corpus.ratings import SCALES
-from peaqx.corpus.samples import audio_variable
-from peaqx.corpus.settings import CATALOG_SETTINGS, settings_text, with_settings
-from peaqx.corpus.values import parse_number
+from peaqx.corpus.tables.ratings import SCALES
+from peaqx.corpus.tables.values import parse_number
+from peaqx.files.location import name_of
 from peaqx.units import Array
 
 _GRID = Cell._fields

@@ -17,11 +17,11 @@ from dask.base import tokenize
 from dask.blockwise import Blockwise
 from dask.task_spec import DataNode, GraphNode, Task
 
-from peaqx.audio.decoder import Header, as_floats
+from peaqx.audio.decoding.decoder import Header, as_floats
+from peaqx.audio.decoding.stream import Stream
 from peaqx.audio.signal import Signal
-from peaqx.audio.stream import Stream
-from peaqx.corpus.pieces import OpenFiles, Piece
-from peaqx.corpus.samples import FileGrid
+from peaqx.corpus.lazy.chunks import OpenFiles, Piece
+from peaqx.corpus.lazy.samples import FileGrid
 from peaqx.errors import AbsentError, PeaqxError
 from peaqx.models.checks import check_integer_scale
 from peaqx.units import RATE, Array

@@ -9,10 +9,10 @@ import numpy as np
 import xarray as xr
 
 from peaqx.audio.signal import Input
-from peaqx.corpus.edited import LazyCells, loaded_input
 from peaqx.corpus.headers import File
-from peaqx.corpus.rates import rates_of
-from peaqx.corpus.samples import FileGrid, grid_of
+from peaqx.corpus.lazy.edited import LazyCells, loaded_input
+from peaqx.corpus.lazy.rates import rates_of
+from peaqx.corpus.lazy.samples import FileGrid, grid_of
 from peaqx.errors import PeaqxError
 from peaqx.units import RATE
 

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from peaqx.audio.decoder import HIGHEST_RATE, LOWEST_RATE
-from peaqx.corpus.clock import SampleClock
+from peaqx.audio.decoding.decoder import HIGHEST_RATE, LOWEST_RATE
+from peaqx.corpus.lazy.time_index import SampleClock
 from peaqx.errors import PeaqxError
 from peaqx.units import RATE, Array
 

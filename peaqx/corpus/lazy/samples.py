@@ -16,7 +16,7 @@ from dask.base import tokenize
 from dask.blockwise import BlockwiseDep, blockwise
 from dask.highlevelgraph import HighLevelGraph
 
-from peaqx.corpus.pieces import Piece, read_piece
+from peaqx.corpus.lazy.chunks import Piece, read_piece
 from peaqx.units import Array
 
 CHUNK = 1 << 22

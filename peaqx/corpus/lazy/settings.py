@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from peaqx.corpus.samples import settings_in
+from peaqx.corpus.lazy.samples import settings_in
 
 CATALOG_SETTINGS = "catalog_settings"
 _KEYS = ("level", "channels", "options")

@@ -7,11 +7,11 @@ from functools import cache
 from statistics import fmean
 from typing import NamedTuple
 
-from peaqx.corpus.cells import refuse_repeats
 from peaqx.corpus.listing import Cell, Values
-from peaqx.corpus.sheets import Percentage
-from peaqx.corpus.tables import Row, Table
-from peaqx.corpus.values import parse_number
+from peaqx.corpus.tables.reader import Row, Table
+from peaqx.corpus.tables.row_labels import refuse_repeats
+from peaqx.corpus.tables.sheets import Percentage
+from peaqx.corpus.tables.values import parse_number
 
 
 class Scale(NamedTuple):

@@ -9,10 +9,10 @@ from contextlib import closing, suppress
 from dataclasses import dataclass, field
 from itertools import chain, islice
 
-from peaqx.audio.location import Bytes, Location, Options, name_of
-from peaqx.corpus.sheets import MOST_BYTES, MOST_COLUMNS, MOST_ROWS, Numbered, Unsaved
-from peaqx.corpus.values import composed
+from peaqx.corpus.tables.sheets import MOST_BYTES, MOST_COLUMNS, MOST_ROWS, Numbered, Unsaved
+from peaqx.corpus.tables.values import composed
 from peaqx.errors import PeaqxError
+from peaqx.files.location import Bytes, Location, Options, name_of
 
 _TITLE_ROWS = 100
 _LAST_LINE = "\uffff"
@@ -175,7 +175,7 @@ def _readings(content: bytes, name: str) -> Iterator[tuple[Iterator[tuple[int, l
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise PeaqxError(f"{name} is an old or encrypted workbook. Save it as xlsx or CSV.")
     if content.startswith(b"PK\3\4"):
-        from peaqx.corpus.workbook import sheets_of
+        from peaqx.corpus.tables.workbook import sheets_of
 
         for sheet in sheets_of(content, name):
             yield _trimmed(sheet), False

@@ -5,8 +5,8 @@ from functools import cache, partial
 
 from peaqx.corpus.labels import ONLY_CODEC, codec_labels, item_labels
 from peaqx.corpus.listing import Cell
-from peaqx.corpus.tables import Row, Table, listed
-from peaqx.corpus.values import folded, parse_bitrate, parse_label
+from peaqx.corpus.tables.reader import Row, Table, listed
+from peaqx.corpus.tables.values import folded, parse_bitrate, parse_label
 
 _MAY_BE_GROUPED = re.compile(r"[1-9]\d{0,2}([.,])\d{3}(?!\d)")
 _DECIMAL = re.compile(r"\W?\d+([.,])\d+")

@@ -10,9 +10,9 @@ from itertools import chain, combinations
 from math import isnan, nan
 from statistics import fmean, median, pstdev, stdev
 
-from peaqx.corpus.ratings import scales_in
-from peaqx.corpus.tables import Row, Table
-from peaqx.corpus.values import folded, parse_number
+from peaqx.corpus.tables.ratings import scales_in
+from peaqx.corpus.tables.reader import Row, Table
+from peaqx.corpus.tables.values import folded, parse_number
 
 LABELS = ("item", "codec", "bitrate", "listener", "reference", "test")
 _TOTAL = re.compile(

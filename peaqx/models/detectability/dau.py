@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from peaqx.kernels.jit import kernel
 from peaqx.models.detectability import ear
 from peaqx.models.detectability.frame import LOUD_DB, QUIET_DB, STEP, FrameModel, Masker
-from peaqx.models.kernel import kernel
 from peaqx.units import Array
 
 HAIR_CELL_HZ = 1000.0

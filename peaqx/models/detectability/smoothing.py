@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from peaqx.models.kernel import f32, kernel
-from peaqx.models.lanes import LANES, load, splat, store
+from peaqx.kernels.jit import f32, kernel
+from peaqx.kernels.lanes import LANES, load, splat, store
 from peaqx.units import Array
 
 _STEP = 0.6  # Of the midpoint rule in u. It sets how far down the tail of h_s stays true.

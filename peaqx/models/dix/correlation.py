@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from peaqx.kernels.jit import inline, kernel
 from peaqx.models.dix.ear import HOP
-from peaqx.models.kernel import inline, kernel
 from peaqx.models.peaq.loudness import total_loudness
 from peaqx.models.peaq.selection import AUDIBLE_SONE
 from peaqx.units import RATE, Array

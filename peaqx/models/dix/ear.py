@@ -7,10 +7,10 @@ import numpy as np
 
 from peaqx.models.dix.options import Options
 from peaqx.models.dix.scales import even_barks, layout
-from peaqx.models.peaq import bank_ear
-from peaqx.models.peaq.bank_ear import BackwardMasking, BankEar, Slopes, Spreading
+from peaqx.models.peaq.bank import ear as bank_ear
+from peaqx.models.peaq.bank.ear import BackwardMasking, BankEar, Slopes, Spreading
+from peaqx.models.peaq.bank.filters import STEP, Filters, delay_of
 from peaqx.models.peaq.ear import Ear, outer_ear_gain
-from peaqx.models.peaq.filter_bank import STEP, Filters, delay_of
 from peaqx.units import RATE, Array
 
 HOP = bank_ear.EAR.hop

@@ -4,10 +4,10 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from peaqx.errors import PeaqxError
+from peaqx.kernels.lanes import LANES
 from peaqx.models.checks import check_number
 from peaqx.models.dix.scales import SCALES
-from peaqx.models.lanes import LANES
-from peaqx.models.peaq.bank_ear import Slopes
+from peaqx.models.peaq.bank.ear import Slopes
 
 _SLOPES = Slopes()
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from peaqx.models.kernel import f32, kernel
-from peaqx.models.lanes import LANES, load, splat, store
+from peaqx.kernels.jit import f32, kernel
+from peaqx.kernels.lanes import LANES, load, splat, store
 from peaqx.models.peaq.ear import Ear
 from peaqx.models.smoothing import Smoother
 from peaqx.units import Array

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from peaqx.models.kernel import exp2, f32, kernel, power
+from peaqx.kernels.jit import exp2, f32, kernel, power
 from peaqx.models.peaq.ear import BARKS, Ear, threshold_db
 from peaqx.units import Array
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from peaqx.models.kernel import f32, kernel, power
+from peaqx.kernels.jit import f32, kernel, power
 from peaqx.models.peaq.ear import Ear
 from peaqx.units import RATE, Array
 

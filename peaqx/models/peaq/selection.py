@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from peaqx.kernels.jit import f32, inline, kernel
 from peaqx.models.framing import Framed
-from peaqx.models.kernel import f32, inline, kernel
 from peaqx.models.peaq.ear import Ear
 from peaqx.models.peaq.loudness import EXPONENT, specific_loudness, total_loudness
 from peaqx.units import Array

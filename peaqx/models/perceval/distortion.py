@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from peaqx.models.kernel import f32, inline, kernel
+from peaqx.kernels.jit import f32, inline, kernel
 from peaqx.units import Array
 
 MEMORY_FRAMES = 4

@@ -4,10 +4,10 @@ from functools import cache
 
 import numpy as np
 
-from peaqx.models.kernel import f32, kernel, log2
-from peaqx.models.lanes import LANES, aligned, load, splat, store
+from peaqx.kernels.jit import f32, kernel, log2
+from peaqx.kernels.lanes import LANES, aligned, load, splat, store
 from peaqx.models.peaq.ear import LOG2_PER_DB
-from peaqx.models.peaq.spectrum import BIN_HZ, Spectrum
+from peaqx.models.peaq.fft.spectrum import BIN_HZ, Spectrum
 from peaqx.units import RATE, Array
 
 PITCH_A, PITCH_B = 9.0e-5, 2.6

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from peaqx.models.kernel import f32, inline, kernel
+from peaqx.kernels.jit import f32, inline, kernel
+from peaqx.models.peaq.fft.spectrum import HOP
 from peaqx.models.peaq.selection import DELAY_S
-from peaqx.models.peaq.spectrum import HOP
 from peaqx.models.perceval.ear import HIGHEST_HZ, pitch
 from peaqx.units import RATE, Array
 

@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from peaqx.analysis import criteria, cubic
-from peaqx.analysis.coefficients import FEWEST_POINTS
 from peaqx.analysis.correlate import correlate
 from peaqx.analysis.graded import CI95, GRADE
 from peaqx.analysis.joining import Grades
-from peaqx.analysis.measures import Measured
-from peaqx.analysis.page.parts import Digits, counted, picture, whisker
-from peaqx.analysis.plot_scores import draw_agreement, draw_mov
 from peaqx.analysis.ranking import CONDITION
 from peaqx.analysis.rows import names_of
+from peaqx.analysis.statistics import criteria, cubic
+from peaqx.analysis.statistics.coefficients import FEWEST_POINTS
+from peaqx.reporting.measures import Measured
+from peaqx.reporting.pages.parts import Digits, counted, picture, whisker
+from peaqx.reporting.plots.scores import draw_agreement, draw_mov
 
 GOOD, MODERATE = 0.85, 0.7
 """The least Pearson's r for each word. Below MODERATE, under half the variance is explained."""

@@ -7,12 +7,12 @@ import pandas as pd
 import xarray as xr
 
 from peaqx.analysis.graded import CI95, GRADE
-from peaqx.analysis.measures import Measured
-from peaqx.analysis.output import visible
-from peaqx.analysis.page.parts import Digits, picture
-from peaqx.analysis.plot_pattern import draw_pattern, prepared
 from peaqx.analysis.rows import names_of, pair_dims
 from peaqx.errors import PeaqxError
+from peaqx.files.output import visible
+from peaqx.reporting.measures import Measured
+from peaqx.reporting.pages.parts import Digits, picture
+from peaqx.reporting.plots.pattern import draw_pattern, prepared
 
 _WORST = 4
 _PREFERRED = ("basic_nmr", "advanced_nmr")

@@ -13,7 +13,7 @@ from matplotlib import style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from peaqx.analysis.drawing import INK
+from peaqx.reporting.plots.style import INK
 
 _STYLE = {
     "svg.fonttype": "none",  # The browser sets the text, in any script that a label is in.

@@ -14,14 +14,15 @@ from markupsafe import Markup
 
 from peaqx import __version__
 from peaqx.analysis.joining import Grades
-from peaqx.analysis.measures import Measured
-from peaqx.analysis.output import save, visible
-from peaqx.analysis.page import listeners, messages, pairs, standings
-from peaqx.analysis.page.parts import counted
 from peaqx.analysis.rows import Source, scores_of
 from peaqx.errors import PeaqxError
+from peaqx.files.output import save, visible
+from peaqx.reporting.measures import Measured
+from peaqx.reporting.pages import findings as messages
+from peaqx.reporting.pages import listeners, pairs, standings
+from peaqx.reporting.pages.parts import counted
 
-_PAGE = files("peaqx.analysis.page")
+_PAGE = files("peaqx.reporting.pages") / "templates"
 _PROVENANCE = ("models", "options", "reading", "versions")
 
 
@@ -93,7 +94,7 @@ def _facts(attribute: Any) -> list[str]:
 
 def _render(**context: Any) -> str:
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("peaqx.analysis", "page"),
+        loader=jinja2.PackageLoader("peaqx.reporting.pages"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         finalize=lambda value: value if isinstance(value, Markup) else visible(value),

@@ -6,14 +6,14 @@ from typing import Any
 
 import pandas as pd
 
-from peaqx.analysis.bootstrap import FEWEST_ITEMS
-from peaqx.analysis.drawing import styles_of
 from peaqx.analysis.graded import GRADE
-from peaqx.analysis.measures import Measured
-from peaqx.analysis.page.parts import Digits, counted, picture, whisker
-from peaqx.analysis.plot_scores import draw_bitrate
 from peaqx.analysis.ranking import CONDITION, Means
+from peaqx.analysis.statistics.bootstrap import FEWEST_ITEMS
 from peaqx.findings import Kind, Severity, untrusted_mask
+from peaqx.reporting.measures import Measured
+from peaqx.reporting.pages.parts import Digits, counted, picture, whisker
+from peaqx.reporting.plots.scores import draw_bitrate
+from peaqx.reporting.plots.style import styles_of
 
 Condition = tuple[str, float]
 _MOST_ROWS = 200

@@ -10,9 +10,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from peaqx.analysis.drawing import ALARM, INK, LITERAL, MUTED, finish
-from peaqx.analysis.plot_pattern import draw_pattern, kilohertz_axis, prepared
 from peaqx.findings import kinds_of
+from peaqx.reporting.plots.pattern import draw_pattern, kilohertz_axis, prepared
+from peaqx.reporting.plots.style import ALARM, INK, LITERAL, MUTED, finish
 
 KEEP = ("basic_excitation_reference", "basic_excitation_test", "basic_nmr", "basic_nmr_mean")
 KEEP_ADVANCED = (

@@ -10,9 +10,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 
-from peaqx.analysis.drawing import INK, LITERAL, MUTED, finish, spaced
-from peaqx.analysis.output import visible
 from peaqx.errors import PeaqxError
+from peaqx.files.output import visible
+from peaqx.reporting.plots.style import INK, LITERAL, MUTED, finish, spaced
 from peaqx.stages.variable import POWER
 
 NMR_RANGE_DB = (-10, 30)

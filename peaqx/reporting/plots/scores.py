@@ -6,8 +6,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from peaqx.analysis import criteria
-from peaqx.analysis.drawing import (
+from peaqx.analysis.graded import CI95, GRADE
+from peaqx.analysis.ranking import Means
+from peaqx.analysis.statistics import criteria
+from peaqx.reporting.measures import Measured
+from peaqx.reporting.plots.style import (
     INK,
     LITERAL,
     MUTED,
@@ -18,9 +21,6 @@ from peaqx.analysis.drawing import (
     spaced,
     styles_of,
 )
-from peaqx.analysis.graded import CI95, GRADE
-from peaqx.analysis.measures import Measured
-from peaqx.analysis.ranking import Means
 
 CROWD = 500
 """More points than this are drawn small, as pixels, and without their intervals."""

@@ -12,13 +12,13 @@ from contextlib import ExitStack, contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
 from peaqx.errors import PeaqxError
-from peaqx.models.compilation import COMPILING, NUMBA_DEFAULTS
-from peaqx.store.imports import library_folders, user_imports
+from peaqx.kernels.compilation import COMPILING, NUMBA_DEFAULTS
+from peaqx.runner.clusters.imports import library_folders, user_imports
 
 if TYPE_CHECKING:
     from distributed import Client
 
-    from peaqx.stages.planner import Plan
+    from peaqx.stages.planning.planner import Plan
 
 QUIET = {
     "distributed.scheduler.http.routes": [],
@@ -41,7 +41,7 @@ import sys
 sys.path[:] = sys.argv[1:]
 import signal
 signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the client, which ends them.
-from peaqx.store.nursery import main
+from peaqx.runner.clusters.worker_processes import main
 main()
 """
 

@@ -30,7 +30,7 @@ def main() -> None:
     gc.disable()
     import distributed  # noqa: F401
 
-    import peaqx.store.task  # noqa: F401
+    import peaqx.runner.task  # noqa: F401
 
     for line in sys.stdin:
         order = json.loads(line)
@@ -46,12 +46,12 @@ def _warm(keywords: dict[str, Any], reports: TextIO) -> None:
     """Score a second of noise, so that the workers inherit every kernel."""
     import numpy as np
 
-    from peaqx.audio.arrays import ArrayInput
+    from peaqx.audio.decoding.arrays import ArrayInput
     from peaqx.errors import PeaqxError
-    from peaqx.models.compilation import compilation_notice
-    from peaqx.stages.from_audio import AudioBatch
-    from peaqx.stages.planner import make_plan
-    from peaqx.stages.request import make_request
+    from peaqx.kernels.compilation import compilation_notice
+    from peaqx.stages.execution.from_audio import AudioBatch
+    from peaqx.stages.planning.planner import make_plan
+    from peaqx.stages.planning.request import make_request
 
     def report(text: str) -> None:
         with suppress(OSError):
@@ -121,8 +121,8 @@ async def _serve(address: str, imports: dict[str, Any]) -> None:
     import dask
     from distributed import Worker
 
-    from peaqx.store.cluster import QUIET
-    from peaqx.store.imports import allow
+    from peaqx.runner.clusters.cluster import QUIET
+    from peaqx.runner.clusters.imports import allow
 
     dask.config.set(QUIET)
     logging.getLogger("distributed").setLevel(logging.CRITICAL)

@@ -3,15 +3,17 @@
 from functools import partial
 
 from peaqx.models.framing import Framer
-from peaqx.models.peaq import bank_movs, fft_movs, loudness, network, selection
-from peaqx.models.peaq.bank_ear import EAR, BankEar, frame_centre
-from peaqx.models.peaq.grouping import CriticalBands
+from peaqx.models.peaq import loudness, network, selection
+from peaqx.models.peaq.bank import movs as bank_movs
+from peaqx.models.peaq.bank.ear import EAR, BankEar, frame_centre
+from peaqx.models.peaq.fft import movs as fft_movs
+from peaqx.models.peaq.fft.grouping import CriticalBands
 from peaqx.models.smoothing import Smoother
-from peaqx.stages.declarations import fft_ear
-from peaqx.stages.declarations.fft_ear import averaged, bands_of, standard
-from peaqx.stages.declarations.patterns import NOTICEABLE_ODG, PatternStages, grade_stage, remark
-from peaqx.stages.declarations.signals import carrying, choices, options_of, summing, twins
-from peaqx.stages.registry import Settings
+from peaqx.stages.builtin import fft_ear
+from peaqx.stages.builtin.fft_ear import averaged, bands_of, standard
+from peaqx.stages.builtin.peaq_patterns import NOTICEABLE_ODG, PatternStages, grade_stage, remark
+from peaqx.stages.builtin.registry import Settings
+from peaqx.stages.builtin.shorthand import carrying, choices, options_of, summing, twins
 from peaqx.stages.stage import Model, Stage, needed_for
 from peaqx.stages.variable import CHANNEL, LAST, POWER, Frames
 

@@ -6,15 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from peaqx.models.peaq import fft_movs, loudness, network, selection
-from peaqx.models.peaq.bandwidth import bandwidths
-from peaqx.models.peaq.detection import detection
-from peaqx.models.peaq.grouping import CriticalBands
-from peaqx.stages.declarations import fft_ear
-from peaqx.stages.declarations.fft_ear import FRAMES, PER_FRAME, averaged, standard
-from peaqx.stages.declarations.patterns import NOTICEABLE_ODG, PatternStages, grade_stage, remark
-from peaqx.stages.declarations.signals import SIGNALS, both, choices, of_signal, options_of
-from peaqx.stages.registry import Settings
+from peaqx.models.peaq import loudness, network, selection
+from peaqx.models.peaq.fft import movs as fft_movs
+from peaqx.models.peaq.fft.bandwidth import bandwidths
+from peaqx.models.peaq.fft.detection import detection
+from peaqx.models.peaq.fft.grouping import CriticalBands
+from peaqx.stages.builtin import fft_ear
+from peaqx.stages.builtin.fft_ear import FRAMES, PER_FRAME, averaged, standard
+from peaqx.stages.builtin.peaq_patterns import NOTICEABLE_ODG, PatternStages, grade_stage, remark
+from peaqx.stages.builtin.registry import Settings
+from peaqx.stages.builtin.shorthand import SIGNALS, both, choices, of_signal, options_of
 from peaqx.stages.stage import Model, Stage
 from peaqx.stages.variable import Variable
 from peaqx.units import Array

@@ -10,9 +10,9 @@ from peaqx.models.checks import check_number
 from peaqx.models.detectability.frame import BAND_LIMITS, BANDS
 from peaqx.models.detectability.pooling import pool
 from peaqx.models.framing import Framed
-from peaqx.stages.declarations import fft_ear
-from peaqx.stages.declarations.signals import no_value, options_of
-from peaqx.stages.registry import Settings
+from peaqx.stages.builtin import fft_ear
+from peaqx.stages.builtin.registry import Settings
+from peaqx.stages.builtin.shorthand import no_value, options_of
 from peaqx.stages.stage import Model, Stage, needed_for
 from peaqx.stages.variable import Variable
 

@@ -10,12 +10,12 @@ from peaqx.models.dix.averages import AVERAGES, Averages
 from peaqx.models.dix.correlation import EnvelopeDeviation, loudness_deviation
 from peaqx.models.dix.ear import HOP, ear_of, frame_centre
 from peaqx.models.dix.options import Options
-from peaqx.models.peaq.bank_movs import MISSING_WEIGHT
+from peaqx.models.peaq.bank.movs import MISSING_WEIGHT
 from peaqx.models.peaq.ear import Ear
 from peaqx.models.peaq.loudness import Masking, noise_loudness
 from peaqx.models.peaq.modulation import modulation_difference, temporal_weight
 from peaqx.models.peaq.selection import Onsets
-from peaqx.stages.declarations.dix_patterns import (
+from peaqx.stages.builtin.dix_patterns import (
     BAND,
     FRAME,
     chosen,
@@ -23,9 +23,9 @@ from peaqx.stages.declarations.dix_patterns import (
     ear_stages,
     thesis,
 )
-from peaqx.stages.declarations.fft_ear import bands_of
-from peaqx.stages.declarations.signals import both, carrying, no_value, options_of, summing
-from peaqx.stages.registry import Settings
+from peaqx.stages.builtin.fft_ear import bands_of
+from peaqx.stages.builtin.registry import Settings
+from peaqx.stages.builtin.shorthand import both, carrying, no_value, options_of, summing
 from peaqx.stages.stage import Model, Stage
 from peaqx.stages.variable import CHANNEL, Frames, Variable
 

@@ -11,7 +11,7 @@ from peaqx.models.peaq.ear import Ear
 from peaqx.models.peaq.loudness import specific_loudness
 from peaqx.models.peaq.modulation import Modulation
 from peaqx.models.smoothing import Smoother
-from peaqx.stages.declarations.signals import SIGNALS, both, carrying, of_signal, twins
+from peaqx.stages.builtin.shorthand import SIGNALS, both, carrying, of_signal, twins
 from peaqx.stages.stage import Stage
 from peaqx.stages.variable import CHANNEL, POWER, Variable
 

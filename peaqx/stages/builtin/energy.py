@@ -6,11 +6,11 @@ from math import ceil, floor
 from peaqx.errors import PeaqxError
 from peaqx.models.checks import check_number
 from peaqx.models.energy import HIGH_HZ, LOW_HZ, Equalization, band_power
-from peaqx.models.peaq.spectrum import BIN_HZ
-from peaqx.stages.declarations import fft_ear
-from peaqx.stages.declarations.detectability import remark
-from peaqx.stages.declarations.signals import both, options_of, summing, twins
-from peaqx.stages.registry import Settings
+from peaqx.models.peaq.fft.spectrum import BIN_HZ
+from peaqx.stages.builtin import fft_ear
+from peaqx.stages.builtin.detectability import remark
+from peaqx.stages.builtin.registry import Settings
+from peaqx.stages.builtin.shorthand import both, options_of, summing, twins
 from peaqx.stages.stage import Model, Stage, needed_for
 from peaqx.stages.variable import Variable
 from peaqx.units import RATE

@@ -5,13 +5,15 @@ from functools import partial
 from typing import Any
 
 from peaqx.models.framing import Framer
-from peaqx.models.peaq import fft_movs, noise_to_mask, selection, spectrum
+from peaqx.models.peaq import selection
 from peaqx.models.peaq.ear import Ear, bark
-from peaqx.models.peaq.fft_ear import FftEar, ForwardMasking
-from peaqx.models.peaq.grouping import CriticalBands
-from peaqx.models.peaq.harmonic_structure import harmonic_structure
-from peaqx.stages.declarations.signals import both, carrying, choices, twins
-from peaqx.stages.registry import Settings
+from peaqx.models.peaq.fft import movs as fft_movs
+from peaqx.models.peaq.fft import noise_to_mask, spectrum
+from peaqx.models.peaq.fft.ear import FftEar, ForwardMasking
+from peaqx.models.peaq.fft.grouping import CriticalBands
+from peaqx.models.peaq.fft.harmonic_structure import harmonic_structure
+from peaqx.stages.builtin.registry import Settings
+from peaqx.stages.builtin.shorthand import both, carrying, choices, twins
 from peaqx.stages.stage import Stage
 from peaqx.stages.variable import CHANNEL, LAST, POWER, Bands, Frames, Variable
 from peaqx.units import Array

@@ -7,11 +7,11 @@ import numpy as np
 
 from peaqx.models.detectability.par import Par, ParMasker, weights_of
 from peaqx.models.framing import Framed
-from peaqx.models.peaq.spectrum import SIZE
-from peaqx.stages.declarations.detectability import ear_options, errors, per_frame, pooled
-from peaqx.stages.declarations.fft_ear import PER_FRAME
-from peaqx.stages.declarations.signals import both
-from peaqx.stages.registry import Settings
+from peaqx.models.peaq.fft.spectrum import SIZE
+from peaqx.stages.builtin.detectability import ear_options, errors, per_frame, pooled
+from peaqx.stages.builtin.fft_ear import PER_FRAME
+from peaqx.stages.builtin.registry import Settings
+from peaqx.stages.builtin.shorthand import both
 from peaqx.stages.stage import Model, Stage
 from peaqx.stages.variable import Variable
 from peaqx.units import RATE, Array

@@ -10,8 +10,9 @@ from peaqx.models.peaq.adaptation import LevelAdaptation, PatternAdaptation
 from peaqx.models.peaq.ear import Ear
 from peaqx.models.peaq.network import Network, objective_difference_grade
 from peaqx.models.peaq.selection import Onsets, Silence
-from peaqx.stages.declarations.fft_ear import standard
-from peaqx.stages.declarations.signals import (
+from peaqx.stages.builtin.fft_ear import standard
+from peaqx.stages.builtin.registry import Settings
+from peaqx.stages.builtin.shorthand import (
     SIGNALS,
     both,
     carrying,
@@ -21,7 +22,6 @@ from peaqx.stages.declarations.signals import (
     summing,
     twins,
 )
-from peaqx.stages.registry import Settings
 from peaqx.stages.stage import SILENT_TEST, Stage
 from peaqx.stages.variable import CHANNEL, POWER, Variable
 

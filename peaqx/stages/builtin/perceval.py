@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from peaqx.findings import Finding
-from peaqx.models.peaq.harmonic_structure import harmonic_structure
-from peaqx.models.peaq.spectrum import BIN_HZ
+from peaqx.models.peaq.fft.harmonic_structure import harmonic_structure
+from peaqx.models.peaq.fft.spectrum import BIN_HZ
 from peaqx.models.perceval import ear, features
 from peaqx.models.perceval.distortion import Distortion
-from peaqx.stages.declarations import fft_ear
-from peaqx.stages.declarations.fft_ear import FRAMES, PER_FRAME
-from peaqx.stages.declarations.signals import both, carrying, no_value, options_of, twins
-from peaqx.stages.registry import Settings
+from peaqx.stages.builtin import fft_ear
+from peaqx.stages.builtin.fft_ear import FRAMES, PER_FRAME
+from peaqx.stages.builtin.registry import Settings
+from peaqx.stages.builtin.shorthand import both, carrying, no_value, options_of, twins
 from peaqx.stages.stage import Model, Stage
 from peaqx.stages.variable import Bands, Variable
 from peaqx.units import Array

@@ -20,7 +20,7 @@ MODELS = {
     "taal": "taal",
     "par": "par",
 }
-"""Each name's module in `declarations`."""
+"""Each name's module in this package."""
 
 
 @dataclass(frozen=True)
@@ -46,5 +46,5 @@ def check_model(name: Any) -> str:
 
 @lru_cache(maxsize=64)
 def declared(name: str, settings: Settings) -> Model:
-    model: Model = import_module(f"peaqx.stages.declarations.{MODELS[name]}").declare(settings)
+    model: Model = import_module(f"peaqx.stages.builtin.{MODELS[name]}").declare(settings)
     return model

@@ -8,7 +8,7 @@ from typing import Any
 
 from peaqx.errors import PeaqxError
 from peaqx.findings import Finding, Kind
-from peaqx.stages.registry import Settings
+from peaqx.stages.builtin.registry import Settings
 from peaqx.stages.stage import Stage
 from peaqx.stages.variable import Variable
 

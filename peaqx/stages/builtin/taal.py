@@ -8,10 +8,10 @@ import numpy as np
 from peaqx.models.checks import check_number
 from peaqx.models.detectability.taal import CUTOFF_HZ, CUTOFF_LIMITS_HZ, Taal
 from peaqx.models.framing import Framed
-from peaqx.models.peaq.spectrum import SIZE
-from peaqx.stages.declarations.detectability import ear_options, errors, per_frame, pooled
-from peaqx.stages.declarations.signals import both
-from peaqx.stages.registry import Settings
+from peaqx.models.peaq.fft.spectrum import SIZE
+from peaqx.stages.builtin.detectability import ear_options, errors, per_frame, pooled
+from peaqx.stages.builtin.registry import Settings
+from peaqx.stages.builtin.shorthand import both
 from peaqx.stages.stage import Model, Stage
 from peaqx.units import RATE, Array
 

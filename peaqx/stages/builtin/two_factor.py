@@ -8,9 +8,9 @@ from math import isnan, nan
 from peaqx.findings import Finding
 from peaqx.models.peaq.reading import READINGS
 from peaqx.models.two_factor import mushra
-from peaqx.stages.declarations import basic
-from peaqx.stages.declarations.signals import no_value, options_of
-from peaqx.stages.registry import Settings
+from peaqx.stages.builtin import basic
+from peaqx.stages.builtin.registry import Settings
+from peaqx.stages.builtin.shorthand import no_value, options_of
 from peaqx.stages.stage import Model, Stage, needed_for
 from peaqx.stages.variable import Variable
 

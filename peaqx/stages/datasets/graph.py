@@ -13,13 +13,13 @@ import numpy as np
 from dask.highlevelgraph import HighLevelGraph, Layer, MaterializedLayer
 from dask.task_spec import GraphNode, Task, TaskRef
 
+from peaqx.stages.datasets.tiles import chunk_sizes, tile_of
+from peaqx.stages.datasets.work import Batch, Work, batch_of, batches
+from peaqx.stages.execution.memory import MemorySink
 from peaqx.stages.layout import Field
-from peaqx.stages.memory import MemorySink
-from peaqx.stages.planner import Plan
+from peaqx.stages.planning.planner import Plan
 from peaqx.stages.status import Outcome, Status
-from peaqx.stages.tiles import chunk_sizes, tile_of
 from peaqx.stages.variable import GRID, Variable, time_axis
-from peaqx.stages.work import Batch, Work, batch_of, batches
 from peaqx.units import Array
 
 CHUNK_FRAMES = 8192

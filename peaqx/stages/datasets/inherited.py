@@ -6,10 +6,10 @@ from typing import Any
 
 import xarray as xr
 
-from peaqx.corpus.settings import attributes_of_pairs
+from peaqx.corpus.lazy.settings import attributes_of_pairs
 from peaqx.errors import PeaqxError
-from peaqx.stages.planner import Plan
-from peaqx.stages.request import Request, make_request
+from peaqx.stages.planning.planner import Plan
+from peaqx.stages.planning.request import Request, make_request
 from peaqx.stages.variable import CHANNEL
 
 

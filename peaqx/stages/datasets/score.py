@@ -7,10 +7,10 @@ import xarray as xr
 
 from peaqx.models.peaq.reading import Reading
 from peaqx.stages import layout
-from peaqx.stages.graph import ScoreGraph
-from peaqx.stages.request import ALIGN, Models, Options, Span
+from peaqx.stages.datasets.graph import ScoreGraph
+from peaqx.stages.datasets.work import prepare
+from peaqx.stages.planning.request import ALIGN, Models, Options, Span
 from peaqx.stages.variable import GRID
-from peaqx.stages.work import prepare
 
 
 def score(

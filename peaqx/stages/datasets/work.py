@@ -9,18 +9,18 @@ from typing import Any, Protocol
 import numpy as np
 import xarray as xr
 
-from peaqx.corpus.pairs import Cell, pairs_of
-from peaqx.corpus.settings import CATALOG_SETTINGS
+from peaqx.corpus.lazy.pairs import Cell, pairs_of
+from peaqx.corpus.lazy.settings import CATALOG_SETTINGS
 from peaqx.errors import PeaqxError
 from peaqx.findings import audio_findings_of
-from peaqx.stages import inherited
-from peaqx.stages.execute import Sink
-from peaqx.stages.first_release import with_findings
-from peaqx.stages.from_audio import AudioBatch
-from peaqx.stages.from_patterns import PatternBatch, Patterns, stored_patterns
-from peaqx.stages.joined_patterns import check_made_alike
-from peaqx.stages.planner import Plan, Stored, make_plan, warn_of_unused
-from peaqx.stages.request import Request, make_request
+from peaqx.stages.datasets import inherited
+from peaqx.stages.datasets.joined_patterns import check_made_alike
+from peaqx.stages.execution.execute import Sink
+from peaqx.stages.execution.from_audio import AudioBatch
+from peaqx.stages.execution.from_patterns import PatternBatch, Patterns, stored_patterns
+from peaqx.stages.old_messages import with_findings
+from peaqx.stages.planning.planner import Plan, Stored, make_plan, warn_of_unused
+from peaqx.stages.planning.request import Request, make_request
 from peaqx.stages.status import BOOKKEEPING, Outcome, Status
 from peaqx.stages.variable import CHANNEL, GRID
 from peaqx.units import RATE

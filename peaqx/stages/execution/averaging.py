@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from peaqx.findings import Finding, Kind
-from peaqx.stages.planner import Plan
-from peaqx.stages.request import Request
-from peaqx.stages.silence import SharedSilence
+from peaqx.stages.execution.silence import SharedSilence
+from peaqx.stages.execution.window import Window
+from peaqx.stages.planning.planner import Plan
+from peaqx.stages.planning.request import Request
 from peaqx.stages.stage import needed_for
 from peaqx.stages.variable import LAST, REFERENCE, TEST, time_axis
-from peaqx.stages.window import Window
 from peaqx.units import RATE, Array
 
 

@@ -7,11 +7,11 @@ import numpy as np
 
 from peaqx.errors import PeaqxError
 from peaqx.findings import Finding, Kind
-from peaqx.stages.calls import States, call
-from peaqx.stages.planner import Plan
+from peaqx.stages.execution.averaging import Summaries
+from peaqx.stages.execution.calls import States, call
+from peaqx.stages.planning.planner import Plan
 from peaqx.stages.stage import Stage
 from peaqx.stages.status import Outcome, Status
-from peaqx.stages.summary import Summaries
 from peaqx.stages.variable import TIME, Variable, clock_of, time_axis
 from peaqx.units import RATE, Array
 

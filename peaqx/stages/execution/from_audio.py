@@ -12,9 +12,9 @@ from peaqx.audio.pairing import Pairing, Reference, pair_up
 from peaqx.audio.signal import Input, Signal
 from peaqx.errors import AbsentError, PeaqxError
 from peaqx.findings import Finding, Kind
-from peaqx.stages.calls import States
-from peaqx.stages.execute import Scorer, Sink, run_stages
-from peaqx.stages.planner import Plan
+from peaqx.stages.execution.calls import States
+from peaqx.stages.execution.execute import Scorer, Sink, run_stages
+from peaqx.stages.planning.planner import Plan
 from peaqx.stages.status import Outcome, Status
 from peaqx.stages.variable import LAST, REFERENCE, TEST
 from peaqx.units import RATE, Array

@@ -13,8 +13,8 @@ from dask.task_spec import TaskRef
 
 from peaqx.errors import PeaqxError
 from peaqx.findings import Finding, Kind
-from peaqx.stages.execute import Scorer, Sink, Values
-from peaqx.stages.planner import Plan, Stored
+from peaqx.stages.execution.execute import Scorer, Sink, Values
+from peaqx.stages.planning.planner import Plan, Stored
 from peaqx.stages.status import Outcome, Status
 from peaqx.stages.variable import CHANNEL, GRID, Frames, Variable, clock_of, time_axis
 from peaqx.units import RATE, Array

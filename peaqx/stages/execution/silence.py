@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from peaqx.audio.correlation import rows_of
+from peaqx.audio.alignment.correlation import rows_of
 from peaqx.units import RATE, Array
 
 _HOP = 1024  # Blocks are whole hops.

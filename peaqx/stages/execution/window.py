@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from peaqx.errors import PeaqxError
-from peaqx.stages import calls
-from peaqx.stages.planner import Plan
+from peaqx.stages.execution import calls
+from peaqx.stages.planning.planner import Plan
 from peaqx.stages.stage import SILENT_TEST, Stage
 from peaqx.stages.variable import time_axis
 from peaqx.units import Array

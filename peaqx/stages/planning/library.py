@@ -5,8 +5,8 @@ from collections.abc import Container, Sequence
 from typing import Any
 
 from peaqx.errors import PeaqxError
-from peaqx.stages.registry import MODELS, declared
-from peaqx.stages.request import Request
+from peaqx.stages.builtin.registry import MODELS, declared
+from peaqx.stages.planning.request import Request
 from peaqx.stages.stage import Model, Stage
 from peaqx.stages.status import BOOKKEEPING
 from peaqx.stages.variable import (

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from peaqx.errors import PeaqxError
-from peaqx.stages.library import Library
-from peaqx.stages.request import Options, Request
+from peaqx.stages.planning.library import Library
+from peaqx.stages.planning.request import Options, Request
 from peaqx.stages.stage import Model, Stage
 from peaqx.stages.variable import (
     LAST,

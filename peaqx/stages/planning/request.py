@@ -12,8 +12,8 @@ import numpy as np
 
 from peaqx.errors import PeaqxError
 from peaqx.models.peaq.reading import Reading, name_of
-from peaqx.stages.mapping import MappingStage, mapping_stage
-from peaqx.stages.registry import MODELS, Settings, check_model
+from peaqx.stages.builtin.registry import MODELS, Settings, check_model
+from peaqx.stages.planning.mapping import MappingStage, mapping_stage
 from peaqx.stages.stage import Stage
 from peaqx.units import LEVEL_DB
 

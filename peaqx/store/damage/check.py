@@ -12,14 +12,14 @@ from peaqx.stages.status import Status
 from peaqx.stages.variable import CHANNEL, GRID
 from peaqx.store.checksums import Checksums
 from peaqx.store.chunks import Index, ZarrArray
+from peaqx.store.damage.patterns import faults_of
 from peaqx.store.grid import Grid, are_labels
 from peaqx.store.ledger import SCORED, SHOWN, Ledger, Record
 from peaqx.store.lost_scores import chunk_of, empty_scores, has_value, is_done
 from peaqx.store.open import has_ledger, no_store
-from peaqx.store.pattern import PairPattern, certain_frames
-from peaqx.store.pattern_damage import faults_of
-from peaqx.store.place import DamageError, Place, in_threads
+from peaqx.store.pattern_reader import PairPattern, certain_frames
 from peaqx.store.schema import LEDGER, Schema, read_root, schema_of
+from peaqx.store.storage import DamageError, Place, in_threads
 from peaqx.units import Array
 
 ROOT = "zarr.json"

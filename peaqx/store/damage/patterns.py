@@ -9,8 +9,8 @@ import numpy as np
 from peaqx.store import inventory
 from peaqx.store.chunks import Index
 from peaqx.store.ledger import Ledger
-from peaqx.store.pattern import PairPattern, certain_frames
-from peaqx.store.place import DamageError
+from peaqx.store.pattern_reader import PairPattern, certain_frames
+from peaqx.store.storage import DamageError
 
 _CHUNKS_AT_ONCE = 16
 

@@ -9,10 +9,10 @@ from peaqx.stages.variable import CHANNEL, GRID
 from peaqx.store import inventory
 from peaqx.store.checksums import Checksums
 from peaqx.store.chunks import Index
-from peaqx.store.damage import Damage
+from peaqx.store.damage.check import Damage
 from peaqx.store.ledger import Record, read_journal
-from peaqx.store.place import in_threads
 from peaqx.store.schema import LEDGER
+from peaqx.store.storage import in_threads
 
 
 def reset(damage: Damage) -> None:

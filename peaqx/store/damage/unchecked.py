@@ -3,8 +3,8 @@
 from peaqx.store import inventory
 from peaqx.store.checksums import KEY, Checksums
 from peaqx.store.ledger import SCORED, Ledger, read_records
-from peaqx.store.place import Place
 from peaqx.store.schema import FORMAT, read_root, schema_of
+from peaqx.store.storage import Place
 
 
 def unchecked_parts(place: Place) -> list[str]:

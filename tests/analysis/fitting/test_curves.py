@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.optimize import approx_fprime, curve_fit
 
-from peaqx.analysis import curves
+from peaqx.analysis.fitting import curves
 from peaqx.models.mapping import Mapping
 
 RANDOM = np.random.default_rng(0)

@@ -2,7 +2,12 @@ import numpy as np
 import pytest
 from scipy.optimize import approx_fprime
 
-from peaqx.analysis.network import backpropagate, critical_error, fit_network, stratified_folds
+from peaqx.analysis.fitting.network import (
+    backpropagate,
+    critical_error,
+    fit_network,
+    stratified_folds,
+)
 from peaqx.models.mapping import Mapping
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from peaqx.analysis.bjontegaard import log_rate_ratio
+from peaqx.analysis.statistics.bjontegaard import log_rate_ratio
 
 RATES = np.array([32.0, 48, 64, 96, 128])
 

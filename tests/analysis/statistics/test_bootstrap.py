@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from peaqx import PeaqxError
-from peaqx.analysis.bootstrap import draw_items, interval, p_value, resampled_means
+from peaqx.analysis.statistics.bootstrap import draw_items, interval, p_value, resampled_means
 
 
 def means_of(values, resamples=30_000, seed=0):

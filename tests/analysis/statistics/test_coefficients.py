@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from peaqx.analysis.bootstrap import draw_items
-from peaqx.analysis.coefficients import coefficients, coefficients_of_columns
+from peaqx.analysis.statistics.bootstrap import draw_items
+from peaqx.analysis.statistics.coefficients import coefficients, coefficients_of_columns
 
 
 def by_scipy(x, y):

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from peaqx.analysis import criteria
+from peaqx.analysis.statistics import criteria
 
 
 def test_absolute_error_score_of_eq_7_1_by_hand():

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-from peaqx.analysis.cubic import cubic_residuals, monotonic_cubics
+from peaqx.analysis.statistics.cubic import cubic_residuals, monotonic_cubics
 
 T = np.linspace(0, 1, 40)
 SHAPES = [np.sin(5 * T), -np.sin(7 * T), (T - 0.3) ** 2, 1.0 * (T > 0.5), np.sin(9 * T) + 2 * T]

@@ -10,9 +10,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import peaqx
-from peaqx.corpus.documents import read_yaml
-from peaqx.corpus.patterns import Pattern
-from peaqx.corpus.schema import Catalog
+from peaqx.corpus.formats.catalog_schema import Catalog
+from peaqx.corpus.formats.path_patterns import Pattern
+from peaqx.corpus.formats.safe_yaml import read_yaml
 from tests.corpus.trees import cells, plant, ragged, text
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")

@@ -9,7 +9,7 @@ from tests.corpus.trees import cells, plant, text
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
-CATALOGS = Path(__file__).parents[2] / "catalogs"
+CATALOGS = Path(__file__).parents[3] / "catalogs"
 CONFIGURATION = """\
 testId: My Test
 pages:

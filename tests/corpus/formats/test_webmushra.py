@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import peaqx
-from peaqx.corpus.documents import Unquoted
-from peaqx.corpus.webmushra_yaml import as_in_results, read_configuration
+from peaqx.corpus.formats.safe_yaml import Unquoted
+from peaqx.corpus.formats.webmushra_yaml import as_in_results, read_configuration
 from tests.corpus.trees import plant, text
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")

@@ -14,9 +14,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 import peaqx
-from peaqx.audio.files import FileInput
-from peaqx.corpus import samples
-from peaqx.corpus.pairs import GRID, pairs_of
+from peaqx.audio.decoding.files import FileInput
+from peaqx.corpus.lazy import samples
+from peaqx.corpus.lazy.pairs import GRID, pairs_of
 from peaqx.errors import AbsentError
 from tests.corpus.trees import count_openings, ragged, write
 
@@ -235,7 +235,7 @@ def test_fingerprints_follow_the_edit_and_the_files(tmp_path):
 def test_fingerprints_are_the_same_in_another_process(manifest):
     code = "pairs_of(corpus.assign(test=corpus.test.shift(time=-1) * 0.5))[0].test.fingerprint()"
     script = (
-        "import sys, peaqx; from peaqx.corpus.pairs import pairs_of;"
+        "import sys, peaqx; from peaqx.corpus.lazy.pairs import pairs_of;"
         f"corpus = peaqx.open_corpus(sys.argv[1]); print({code})"
     )
     env = os.environ | {"PYTHONHASHSEED": "7"}

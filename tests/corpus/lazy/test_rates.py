@@ -7,7 +7,7 @@ import soundfile
 import xarray as xr
 
 import peaqx
-from peaqx.corpus.pairs import pairs_of
+from peaqx.corpus.lazy.pairs import pairs_of
 from tests.corpus.trees import text
 
 SIZE = 36_000

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from peaqx.corpus.clock import time_coordinate
+from peaqx.corpus.lazy.time_index import time_coordinate
 
 LAZY = xr.DataArray(np.arange(100.0), time_coordinate(100), ["time"])
 LISTED = xr.DataArray(np.arange(100.0), {"time": np.arange(100) / 48_000})

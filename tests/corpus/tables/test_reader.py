@@ -11,9 +11,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from peaqx import PeaqxError
-from peaqx.corpus import tables
-from peaqx.corpus.manifest import read_manifest
-from peaqx.corpus.values import parse_bitrate, parse_number
+from peaqx.corpus.formats.manifest import read_manifest
+from peaqx.corpus.tables import reader as tables
+from peaqx.corpus.tables.values import parse_bitrate, parse_number
 from tests.corpus.trees import text
 
 PLAIN = """\

@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.signal import lfilter
 
 from peaqx.models.peaq import network
-from peaqx.models.peaq.filter_bank import LENGTHS
+from peaqx.models.peaq.bank.filters import LENGTHS
 
 RATE = 48000
 

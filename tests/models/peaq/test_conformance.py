@@ -12,7 +12,7 @@ import soundfile
 from distributed import Client
 
 import peaqx
-from peaqx.stages import from_audio
+from peaqx.stages.execution import from_audio
 from tests.models.peaq import literal
 
 DIS = ["di_basic", "di_advanced"]
@@ -114,7 +114,7 @@ def test_a_cpu_without_wide_vectors_moves_no_di_by_0_0005(data, tmp_path):
 
 
 def test_filters_are_those_of_table_8(data):
-    from peaqx.models.peaq.filter_bank import CENTRE_HZ, LENGTHS
+    from peaqx.models.peaq.bank.filters import CENTRE_HZ, LENGTHS
 
     printed = pd.read_csv(data / "tables" / "filterbank.csv")
     assert list(LENGTHS) == printed.length.tolist()

@@ -7,8 +7,9 @@ import pytest
 
 import peaqx
 from peaqx.models.framing import Framer
-from peaqx.models.peaq import ear, network, spectrum
-from peaqx.models.peaq.grouping import CriticalBands
+from peaqx.models.peaq import ear, network
+from peaqx.models.peaq.fft import spectrum
+from peaqx.models.peaq.fft.grouping import CriticalBands
 from tests.models.peaq import literal
 from tests.signals import RATE, degraded, music
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from peaqx.models.framing import Framer
-from peaqx.models.peaq.spectrum import spectrum
+from peaqx.models.peaq.fft.spectrum import spectrum
 from peaqx.models.perceval import ear
 from peaqx.models.perceval.distortion import Distortion
 from peaqx.models.perceval.features import frame_features

@@ -1,7 +1,7 @@
 import pandas as pd
 
-from peaqx.analysis.page.messages import messages
 from peaqx.findings import Finding, Kind, mask_of
+from peaqx.reporting.pages.findings import messages
 
 
 def grouped(*rows):

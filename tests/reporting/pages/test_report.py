@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 
 from peaqx import PeaqxError
-from peaqx.analysis.report import write_report
 from peaqx.analysis.rows import rows_of
+from peaqx.reporting.pages.report import write_report
 from peaqx.stages.status import Status
 from tests.analysis.panels import on_grid
 from tests.analysis.scored import HOSTILE, hostile, mark, scored, with_nmr

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from scipy.signal import butter, sosfilt
 
 import peaqx
-from peaqx.analysis.pair_figure import KEEP, pair_figure
+from peaqx.reporting.plots.pair import KEEP, pair_figure
 
 TIME = np.arange(96_000) / 48_000
 NOISE = np.random.default_rng(0).normal(0, 0.01, len(TIME))

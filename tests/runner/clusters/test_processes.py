@@ -11,7 +11,7 @@ import psutil
 import pytest
 
 import peaqx
-from peaqx.models.compilation import COMPILING
+from peaqx.kernels.compilation import COMPILING
 from tests.store.gate import Gate
 from tests.store.studio import (
     FAILED,

@@ -13,9 +13,10 @@ from distributed import LocalCluster
 
 import peaqx
 from peaqx import PeaqxError
-from peaqx.stages.work import prepare
-from peaqx.store import cluster, dispatch, scoring, task
-from peaqx.store.place import Place
+from peaqx.runner import dispatch, scoring, task
+from peaqx.runner.clusters import cluster
+from peaqx.stages.datasets.work import prepare
+from peaqx.store.storage import Place
 from tests.store.studio import FAILED, OK, files_of, wait_until
 
 

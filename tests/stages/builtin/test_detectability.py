@@ -7,7 +7,7 @@ import pytest
 import soundfile
 
 import peaqx
-from peaqx.stages import from_audio
+from peaqx.stages.execution import from_audio
 from tests.models.detectability import literal
 
 MODELS = ["taal", "par", "energy"]

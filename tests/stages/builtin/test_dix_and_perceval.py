@@ -11,7 +11,7 @@ from scipy.signal import lfilter
 
 import peaqx
 from peaqx.models.dix.options import Options
-from peaqx.stages import from_audio
+from peaqx.stages.execution import from_audio
 from tests.models.dix.literal import dix
 from tests.models.perceval.literal import perceval
 

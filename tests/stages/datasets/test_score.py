@@ -11,7 +11,8 @@ from distributed import Client
 
 import peaqx
 from peaqx.cli.options import scoring_keywords
-from peaqx.stages import from_audio, from_patterns, graph
+from peaqx.stages.datasets import graph
+from peaqx.stages.execution import from_audio, from_patterns
 from peaqx.stages.status import Status
 from tests.signals import RATE, write_corpus
 

@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from peaqx.stages.tiles import chunk_sizes, tile_of
+from peaqx.stages.datasets.tiles import chunk_sizes, tile_of
 
 
 def chunk_count(grid, tile):

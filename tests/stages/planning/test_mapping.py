@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import peaqx
-from peaqx.stages.mapping import mapping_stage
+from peaqx.stages.planning.mapping import mapping_stage
 from tests.analysis.panels import panel
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -91,7 +91,7 @@ def test_what_is_no_fit_is_refused(content, tmp_path):
 
 
 def test_applying_a_mapping_needs_none_of_the_heavy_libraries():
-    code = "import sys, peaqx.stages.mapping; print(*sys.modules)"
+    code = "import sys, peaqx.stages.planning.mapping; print(*sys.modules)"
     loaded = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     )

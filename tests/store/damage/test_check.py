@@ -11,14 +11,15 @@ import zarr
 import peaqx
 from peaqx import PeaqxError
 from peaqx.stages.variable import GROUPS
-from peaqx.store import growth, place
+from peaqx.store import growth
+from peaqx.store import storage as place
 from peaqx.store.checksums import Checksums
 from peaqx.store.claim import claimed
-from peaqx.store.place import Place, StoreError
 from peaqx.store.schema import schema_to_write
+from peaqx.store.storage import Place, StoreError
+from tests.runner.test_crashes import crash_at
 from tests.signals import RATE
 from tests.store.studio import OK, PENDING, Studio, assert_same, files_of, plain
-from tests.store.test_crashes import crash_at
 
 KEEP = {"keep": "excitation"}
 NOISE = "basic_noise/c/1/0/0/0/{}/0"
@@ -192,7 +193,7 @@ def test_a_reset_that_is_interrupted_hides_nothing(copy, cli, monkeypatch):
 
 
 def test_the_first_releases_store_is_sound_and_can_be_reset(studio, cli):
-    shutil.copytree(Path(__file__).with_name("version-1"), studio.store)
+    shutil.copytree(Path(__file__).parents[1] / "version-1", studio.store)
     assert cli("check", studio.store).code == 0
     (studio.store / "fft_ehs/c/0/0/1/0/0").unlink()
     assert cli("check", studio.store, "--reset-damaged").code == 0

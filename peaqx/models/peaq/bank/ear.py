@@ -6,9 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from peaqx.kernels.jit import exp2, f32, kernel, log2
+from peaqx.kernels.lanes import LANES, aligned, load, splat, store
+from peaqx.kernels.transpose import transpose
 from peaqx.models.framing import Framed
-from peaqx.models.kernel import exp2, f32, kernel, log2
-from peaqx.models.lanes import LANES, aligned, load, splat, store
+from peaqx.models.peaq.bank.filters import CENTRE_HZ, LENGTHS, STEP, FilterBank, Filters, delay_of
 from peaqx.models.peaq.ear import (
     LOG2_PER_DB,
     UPPER_SLOPE_DB,
@@ -18,8 +20,6 @@ from peaqx.models.peaq.ear import (
     bark,
     outer_ear_gain,
 )
-from peaqx.models.peaq.filter_bank import CENTRE_HZ, LENGTHS, STEP, FilterBank, Filters, delay_of
-from peaqx.models.transpose import transpose
 from peaqx.units import RATE, Array
 
 STEPS_PER_FRAME = 6

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from peaqx.models.kernel import kernel, ordered_kernel
-from peaqx.models.lanes import LANES, aligned, load, splat, store
-from peaqx.models.peaq import nodes
+from peaqx.kernels.jit import kernel, ordered_kernel
+from peaqx.kernels.lanes import LANES, aligned, load, splat, store
+from peaqx.models.peaq.bank import nodes
+from peaqx.models.peaq.bank.nodes import STEP
 from peaqx.models.peaq.ear import bark, hertz
-from peaqx.models.peaq.nodes import STEP
 from peaqx.units import RATE, Array
 
 CENTRE_HZ = hertz(np.linspace(bark(50), bark(18000.02), 40))

@@ -7,7 +7,7 @@ block by block. Each is called with its per-frame values, then the frames' grade
 
 import numpy as np
 
-from peaqx.models.peaq.bank_ear import EAR
+from peaqx.models.peaq.bank.ear import EAR
 from peaqx.models.peaq.ear import BARKS
 from peaqx.units import Array
 

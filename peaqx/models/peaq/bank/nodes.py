@@ -8,8 +8,8 @@ stretch count half, since its neighbours share them.
 
 import numpy as np
 
-from peaqx.models.kernel import kernel
-from peaqx.models.lanes import LANES, load, splat, store
+from peaqx.kernels.jit import kernel
+from peaqx.kernels.lanes import LANES, load, splat, store
 from peaqx.units import RATE, Array
 
 STEP = 32

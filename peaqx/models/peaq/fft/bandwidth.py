@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from peaqx.kernels.jit import kernel
+from peaqx.kernels.lanes import LANES, if_above, load, splat, store
 from peaqx.models.framing import Framed
-from peaqx.models.kernel import kernel
-from peaqx.models.lanes import LANES, if_above, load, splat, store
-from peaqx.models.peaq.spectrum import BINS, SIZE, Spectrum, untile
+from peaqx.models.peaq.fft.spectrum import BINS, SIZE, Spectrum, untile
 from peaqx.units import Array
 
 EMPTY_FROM = 921  # 21.6 kHz: what the test holds from here up is taken for its noise floor.

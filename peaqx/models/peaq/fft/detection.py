@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from peaqx.models.kernel import exp2, f32, inline, kernel, log2
+from peaqx.kernels.jit import exp2, f32, inline, kernel, log2
 from peaqx.models.peaq.ear import LOG2_PER_DB
 from peaqx.units import Array
 

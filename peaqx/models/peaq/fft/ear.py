@@ -4,11 +4,11 @@ from functools import cached_property
 
 import numpy as np
 
-from peaqx.models.kernel import exp2, f32, inline, kernel, log2, power
-from peaqx.models.lanes import LANES, aligned, load, splat, store
+from peaqx.kernels.jit import exp2, f32, inline, kernel, log2, power
+from peaqx.kernels.lanes import LANES, aligned, load, splat, store
 from peaqx.models.peaq.ear import LOG2_PER_DB, UPPER_SLOPE_PER_DB, Ear, resting_slope
-from peaqx.models.peaq.grouping import CriticalBands
-from peaqx.models.peaq.spectrum import Spectrum, untile
+from peaqx.models.peaq.fft.grouping import CriticalBands
+from peaqx.models.peaq.fft.spectrum import Spectrum, untile
 from peaqx.models.smoothing import Smoother
 from peaqx.units import Array
 

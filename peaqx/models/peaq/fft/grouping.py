@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from peaqx.models.kernel import kernel
-from peaqx.models.lanes import LANES, aligned, if_above, load, splat, store
+from peaqx.kernels.jit import kernel
+from peaqx.kernels.lanes import LANES, aligned, if_above, load, splat, store
 from peaqx.models.peaq.ear import Ear, bark, hertz, outer_ear_gain
-from peaqx.models.peaq.spectrum import BIN_HZ, BINS, HOP, Spectrum, untile
+from peaqx.models.peaq.fft.spectrum import BIN_HZ, BINS, HOP, Spectrum, untile
 from peaqx.units import Array
 
 LOWEST_HZ, HIGHEST_HZ = 80, 18_000

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from peaqx.models import fft
-from peaqx.models.fft import magnitudes
-from peaqx.models.kernel import f32, inline, kernel, log2
-from peaqx.models.lanes import LANES, aligned, if_above, load, splat, sqrt, store
-from peaqx.models.peaq.spectrum import BINS, Spectrum, untile
+from peaqx.kernels import fft
+from peaqx.kernels.fft import magnitudes
+from peaqx.kernels.jit import f32, inline, kernel, log2
+from peaqx.kernels.lanes import LANES, aligned, if_above, load, splat, sqrt, store
+from peaqx.models.peaq.fft.spectrum import BINS, Spectrum, untile
 from peaqx.units import Array
 
 LAGS = 256  # 4.8.1

@@ -8,8 +8,8 @@ from itertools import accumulate
 
 import numpy as np
 
-from peaqx.models.peaq.bandwidth import EMPTY_FROM, LEAST_COUNTED
-from peaqx.models.peaq.noise_to_mask import DISTURBED_DB
+from peaqx.models.peaq.fft.bandwidth import EMPTY_FROM, LEAST_COUNTED
+from peaqx.models.peaq.fft.noise_to_mask import DISTURBED_DB
 from peaqx.units import Array
 
 WINDOW_FRAMES = 4  # 5.2.3

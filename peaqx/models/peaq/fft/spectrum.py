@@ -5,12 +5,12 @@ from functools import cache
 
 import numpy as np
 
-from peaqx.models import fft
-from peaqx.models.fft import magnitudes
+from peaqx.kernels import fft
+from peaqx.kernels.fft import magnitudes
+from peaqx.kernels.jit import f32, kernel
+from peaqx.kernels.lanes import LANES, aligned, load, splat, store
+from peaqx.kernels.transpose import transpose
 from peaqx.models.framing import Framed
-from peaqx.models.kernel import f32, kernel
-from peaqx.models.lanes import LANES, aligned, load, splat, store
-from peaqx.models.transpose import transpose
 from peaqx.units import RATE, Array
 
 SIZE, HOP = 2048, 1024

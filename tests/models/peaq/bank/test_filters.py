@@ -3,7 +3,7 @@ import pytest
 from scipy.signal import lfilter
 
 from peaqx.models.dix.scales import layout
-from peaqx.models.peaq.filter_bank import CENTRE_HZ, LENGTHS, STEP, FilterBank, Filters
+from peaqx.models.peaq.bank.filters import CENTRE_HZ, LENGTHS, STEP, FilterBank, Filters
 
 STEPS = 150
 BANKS = {
