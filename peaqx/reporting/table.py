@@ -14,8 +14,9 @@ import xarray as xr
 
 from peaqx.analysis.rows import Source, measures_of, pair_dims, rows_of, scores_of
 from peaqx.errors import PeaqxError
-from peaqx.files.output import save, visible
+from peaqx.files.output import save
 from peaqx.findings import words_of
+from peaqx.reporting.labels import visible
 from peaqx.stages.status import BOOKKEEPING
 
 _SEGMENT = "segment"

@@ -16,7 +16,8 @@ from peaqx import __version__
 from peaqx.analysis.joining import Grades
 from peaqx.analysis.rows import Source, scores_of
 from peaqx.errors import PeaqxError
-from peaqx.files.output import save, visible
+from peaqx.files.output import save
+from peaqx.reporting.labels import visible
 from peaqx.reporting.measures import Measured
 from peaqx.reporting.pages import findings as messages
 from peaqx.reporting.pages import listeners, pairs, standings

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 
 from peaqx.errors import PeaqxError
-from peaqx.files.output import visible
+from peaqx.reporting.labels import visible
 from peaqx.reporting.plots.style import INK, LITERAL, MUTED, finish, spaced
 from peaqx.stages.variable import POWER
 

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
 from matplotlib.lines import Line2D
 
-from peaqx.files.output import visible
+from peaqx.reporting.labels import visible
 from peaqx.units import Array
 
 INK, MUTED, RULE, ALARM = "#1f2933", "#616e7c", "#dfe3e8", "#b3261e"
