@@ -14,7 +14,8 @@ from peaqx.audio.decoding.decoder import Header
 from peaqx.audio.decoding.files import open_decoder
 from peaqx.audio.decoding.stream import checked_pieces, resampled_pieces
 from peaqx.errors import PeaqxError
-from peaqx.files.location import Bytes, name_of
+from peaqx.files.paths import name_of
+from peaqx.files.reading import FileReader
 from peaqx.units import Array
 
 _BLOCK = 1 << 15
@@ -31,7 +32,7 @@ class Source:
 
     def blocks(self, *, at_48_khz: bool = False) -> Iterator[Array]:
         """Its samples as float32 (channel, time), at the file's own rate unless `at_48_khz`."""
-        with closing(Bytes(self.path)) as file, closing(open_decoder(file)) as decoder:
+        with closing(FileReader(self.path)) as file, closing(open_decoder(file)) as decoder:
             pieces = checked_pieces(decoder, name_of(self.path), 0)
             for piece in resampled_pieces(pieces, self.header.rate) if at_48_khz else pieces:
                 for start in range(0, piece.shape[1], _BLOCK):

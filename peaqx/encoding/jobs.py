@@ -27,7 +27,7 @@ from peaqx.encoding.references import (
     local_path,
 )
 from peaqx.errors import PeaqxError
-from peaqx.files.location import Location
+from peaqx.files.paths import Location
 
 Progress = Callable[[int, int], None]
 """Is told how many files have been dealt with, and how many there are."""

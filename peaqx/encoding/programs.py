@@ -19,7 +19,8 @@ from typing import IO
 from peaqx.audio.decoding.files import read_header
 from peaqx.encoding.coder import Source
 from peaqx.errors import PeaqxError
-from peaqx.files.location import Location, fingerprint_of
+from peaqx.files.fingerprints import fingerprint_of
+from peaqx.files.paths import Location
 
 Template = str | Sequence[Location]
 

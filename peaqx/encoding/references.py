@@ -14,8 +14,7 @@ from peaqx.corpus.labels import item_labels
 from peaqx.corpus.tables.values import parse_label
 from peaqx.encoding.folder_index import PRIVATE, Ledger
 from peaqx.errors import PeaqxError
-from peaqx.files.location import Location, is_url, name_of
-from peaqx.files.paths import absolute
+from peaqx.files.paths import Location, absolute, is_url, name_of
 
 References = Location | Iterable[Location]
 

@@ -9,7 +9,7 @@ from peaqx.encoding.conditions import Codecs, Templates, conditions_of
 from peaqx.encoding.jobs import run_sweep
 from peaqx.encoding.references import References
 from peaqx.errors import PeaqxError
-from peaqx.files.location import Location
+from peaqx.files.paths import Location
 
 
 def sweep(

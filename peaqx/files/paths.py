@@ -1,13 +1,47 @@
-"""Paths and URLs as catalogs and manifests write them."""
+"""Paths and fsspec URLs: telling them apart, naming them in messages, and joining them."""
 
 import os
 import re
 import unicodedata
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
+from urllib.parse import unquote
 
-from peaqx.files.location import Location, is_url
+from peaqx.files.credentials import public_url
 
+Location = str | os.PathLike[str]
+"""A local path or an fsspec URL."""
+
+StorageOptions = Mapping[str, Any] | None
+"""What fsspec needs to open a URL, such as an endpoint and credentials."""
+
+_URL = re.compile(r"(\w+::)*[A-Za-z][\w+.-]+://")
 _DRIVE = re.compile(r"[A-Za-z]:/|//")
+
+
+def is_url(place: str) -> bool:
+    """Whether fsspec, rather than the operating system, must open it."""
+    return bool(_URL.match(place))
+
+
+def name_of(path: Location) -> str:
+    """What messages call a file: its path, or its URL less any user, password and query."""
+    text = os.fspath(path)
+    if is_url(text):
+        text = public_url(text)
+    return text.encode(errors="backslashreplace").decode()  # Undecodable bytes stay printable.
+
+
+def local_path(path: Location) -> Path | None:
+    """The path of a local file, even one given as a file:// URL; None for any other URL."""
+    text = os.fspath(path)
+    if text.startswith("file://"):
+        text = re.sub(r"^file://(localhost(?=/)|/(?=[A-Za-z]:))?", "", text)
+        return Path(text if os.path.lexists(text) else unquote(text))
+    if is_url(text):
+        return None
+    return Path(text if os.path.lexists(text) else os.path.expanduser(text))  # noqa: PTH111
 
 
 def absolute(place: Location) -> str:
@@ -51,7 +85,7 @@ def resolve(written: str, folder: str) -> str:
         return written
     path = written.replace("\\", "/")
     if _DRIVE.match(path) and os.name != "nt":
-        return _moved(path, folder)
+        return _from_windows_drive(path, folder)
     if path.startswith("~/"):
         return absolute(path)
     place = path if os.path.isabs(path) else below(folder, path)  # noqa: PTH117
@@ -62,8 +96,12 @@ def resolve(written: str, folder: str) -> str:
     return place if place.isascii() else _as_spelled_on_disk(place)
 
 
-def _moved(path: str, folder: str) -> str:
-    """A path on a Windows drive: the longest end of it that `folder` holds, with its own folder."""
+def _from_windows_drive(path: str, folder: str) -> str:
+    """Find a file that was on a Windows drive, and has been moved into `folder` on this system.
+
+    The longest tail of `path` that exists in `folder` wins. The file's name alone is not enough,
+    unless its old folder had the name of `folder`, or it had no folder.
+    """
     parts = path.split("/")
     if not is_url(folder) and not os.path.lexists(path):
         for first in range(1, max(2, len(parts) - 1)):

@@ -1,119 +1,39 @@
-"""Where a file is, a local path or an fsspec URL: its name, its bytes and its fingerprint."""
+"""Reading the bytes of a local or remote file, and saying in plain words why that failed."""
 
-import hashlib
 import os
-import re
 import shutil
 import stat
 import tempfile
-import zlib
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import suppress
-from dataclasses import dataclass
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
-from urllib.parse import quote, unquote
 
 from peaqx.errors import PeaqxError
+from peaqx.files.credentials import without_secrets
+from peaqx.files.paths import Location, StorageOptions, local_path, name_of
 
-Location = str | os.PathLike[str]
-Options = Mapping[str, Any] | None
-
-_URL = re.compile(r"(\w+::)*[A-Za-z][\w+.-]+://")
-# A password may hold a slash; digits and then a slash are a port.
-_USER = re.compile(r"(?<=://)(?:[^/@:\s]*:(?!\d+/)[^@\s]*@)?(?:[^/\s]*@)?")
-_QUERY = re.compile(r"((?:https?://[^?\s]*\?|://[^?\s]*\?(?=[\w-]+=)))[^\s'\"]*")
-_SECRET_OPTION = re.compile(
-    "key|secret|token|pass|auth|credential|header|cookie|params|connection_string|sas",
-    re.IGNORECASE,
-)
-_TAGS = ("ETag", "etag", "md5Hash")
-_VERSION_KEYS = ("size", *_TAGS, "LastModified", "Last-Modified", "mtime", "created", "CRC")
 _EXTRAS = {"aiohttp": "http", "requests": "http", "yarl": "http", "s3fs": "s3"}
 _GONE = (404, 410)
 _REMOTE_BLOCK_BYTES = 1 << 20
-_SPOT_BYTES = 4096
 
 
 class MissingFileError(PeaqxError):
     """The file is known not to exist, unlike one that merely cannot be read now."""
 
 
-def is_url(place: str) -> bool:
-    """Whether fsspec, rather than the operating system, must open it."""
-    return bool(_URL.match(place))
+class FileReader:
+    """An open, seekable file, local or remote, that can be handed to libsndfile or FFmpeg.
 
-
-def name_of(path: Location) -> str:
-    """What messages call a file: its path, or its URL less any user, password and query."""
-    text = os.fspath(path)
-    if is_url(text):
-        text = _without_credentials(_escaped(text))
-    return text.encode(errors="backslashreplace").decode()  # Undecodable bytes stay printable.
-
-
-def fingerprint_of(path: Location, options: Options) -> str:
-    """Text that changes when the file does: name, size, time or tag, and a spot check."""
-    local = local_path(path)
-    if not local:
-        return str(RemoteVersion.of(path, options))
-    try:
-        facts = _local_version(local)
-    except (OSError, ValueError):  # Opening will report it.
-        facts = ["unreadable"]
-    return " ".join(map(str, [name_of(local.absolute()), *facts]))
-
-
-@dataclass(frozen=True)
-class RemoteVersion:
-    """What tells the file at a URL from another, and from its own earlier content.
+    It has no `name` attribute, so that those libraries tell the format by the content alone.
+    An exception cannot cross a C library, which would take a lost connection for the end of the
+    file. So a failed read returns nothing, and `check` raises its error afterwards.
 
     Attributes:
-        facts: What its server says: size, tag and time.
-        hidden: A digest of the user and the query, which `name` lacks; empty if there are none.
-            They may choose the file, or merely grant access to it.
+        label: What messages call the file.
+        size: Its length in bytes.
     """
 
-    name: str
-    facts: Mapping[str, Any]
-    hidden: str
-
-    @staticmethod
-    def of(url: Location, options: Options) -> "RemoteVersion":
-        facts: dict[str, Any] = {"": "unreadable"}
-        with suppress(Exception):  # Every file system has its own errors; opening reports them.
-            system, path = _file_system(url, options)
-            system.invalidate_cache(path)
-            info = system.info(path)
-            facts = {key: info[key] for key in _VERSION_KEYS if key in info}
-        text = _escaped(os.fspath(url))
-        # Not the password: it chooses no file, and a short one could be found from its digest.
-        parts = [user.partition(":")[0] for user in _USER.findall(text) if user]
-        parts += [found[0].removeprefix(found[1]) for found in _QUERY.finditer(text)]
-        digest = hashlib.sha256(ascii(parts).encode()).hexdigest()
-        return RemoteVersion(name_of(url), facts, digest if parts else "")
-
-    @property
-    def has_tag(self) -> bool:
-        return any(key in self.facts for key in _TAGS)
-
-    @property
-    def is_size_alone(self) -> bool:
-        """If so, the file can change without a sign."""
-        return {*self.facts} <= {"size"}
-
-    def __str__(self) -> str:
-        return " ".join(map(str, [self.name, *self.facts.values(), *filter(None, [self.hidden])]))
-
-
-class Bytes:
-    """An open, seekable file for the decoders, which neither see its name nor its errors.
-
-    Without a name, only the content can decide the format. An exception cannot cross a C
-    library, which would take a lost connection for the end of the file: `check` raises it.
-    """
-
-    def __init__(self, path: Location, options: Options = None) -> None:
+    def __init__(self, path: Location, options: StorageOptions = None) -> None:
         self.label = name_of(path)
         self._options = options
         self._failure: Exception | None = None
@@ -171,7 +91,7 @@ class Bytes:
         return PeaqxError(f"{self.label} cannot be read: {cause_of(error, self._options)}.")
 
 
-def cause_of(error: Exception, options: Options) -> str:
+def cause_of(error: Exception, options: StorageOptions) -> str:
     """A file system's error as a phrase, without the credentials of a URL or of `options`."""
     error = _http_cause(error)
     if isinstance(error, ImportError):
@@ -185,12 +105,13 @@ def cause_of(error: Exception, options: Options) -> str:
     return without_secrets(cause, options).rstrip(".") or type(error).__name__
 
 
-def without_secrets(text: str, options: Options) -> str:
-    """Any text, less the credentials of the URLs in it and those among `options`."""
-    text = _without_credentials(text)
-    for secret in sorted(_secrets_in(options), key=len, reverse=True):
-        text = text.replace(secret, "***")
-    return text
+def file_system_of(url: Location, options: StorageOptions) -> tuple[Any, str]:
+    """The fsspec file system of a URL and the path within it, with nothing cached about it."""
+    from fsspec.core import url_to_fs  # Unlike fsspec.open, it takes * and [ literally.
+
+    system, path = url_to_fs(os.fspath(url), **(options or {}))
+    system.invalidate_cache(path)
+    return system, path
 
 
 def _http_cause(error: Exception) -> Exception:
@@ -205,38 +126,6 @@ def _http_cause(error: Exception) -> Exception:
 
 def _is_http(error: Exception) -> bool:
     return type(error).__module__.startswith("aiohttp")
-
-
-def _escaped(url: str) -> str:
-    """In running text a space or a quote ends a query; in a URL by itself it does not."""
-    if found := _QUERY.search(url):
-        return url[: found.end(1)] + re.sub(r"[\s'\"]", lambda c: quote(c[0]), url[found.end(1) :])
-    return url
-
-
-def _without_credentials(text: str) -> str:
-    return _QUERY.sub(lambda found: found[1][:-1], _USER.sub("", text))
-
-
-def _secrets_in(value: Any, is_secret: bool = False) -> Iterator[str]:
-    if isinstance(value, Mapping):
-        for key, inner in value.items():
-            yield from _secrets_in(inner, is_secret or bool(_SECRET_OPTION.search(str(key))))
-    elif isinstance(value, list | tuple):
-        for inner in value:
-            yield from _secrets_in(inner, is_secret)
-    elif is_secret and isinstance(value, str | bytes) and value:
-        yield os.fsdecode(value)
-
-
-def local_path(path: Location) -> Path | None:
-    text = os.fspath(path)
-    if text.startswith("file://"):
-        text = re.sub(r"^file://(localhost(?=/)|/(?=[A-Za-z]:))?", "", text)
-        return Path(text if os.path.lexists(text) else unquote(text))
-    if is_url(text):
-        return None
-    return Path(text if os.path.lexists(text) else os.path.expanduser(text))  # noqa: PTH111
 
 
 def _open_local(path: Path) -> Any:
@@ -257,15 +146,8 @@ def _copy_of(stream: Any) -> Any:
     return copy
 
 
-def _file_system(url: Location, options: Options) -> Any:
-    from fsspec.core import url_to_fs  # Unlike fsspec.open, it takes * and [ literally.
-
-    return url_to_fs(os.fspath(url), **(options or {}))
-
-
-def _open_remote(url: Location, options: Options) -> Any:
-    system, path = _file_system(url, options)
-    system.invalidate_cache(path)
+def _open_remote(url: Location, options: StorageOptions) -> Any:
+    system, path = file_system_of(url, options)
     file = system.open(path, "rb", block_size=_REMOTE_BLOCK_BYTES)
     if "zip" in system.protocol:  # Its files close with it, and seek by reading from the start.
         with file:
@@ -284,15 +166,3 @@ def _serves_ranges(file: Any) -> bool:
     except ValueError:
         return False
     return True
-
-
-def _local_version(path: Path) -> list[Any]:
-    """Uncompressed versions of one item have one size, and archives give them one time."""
-    status = path.stat()
-    checksum = 0
-    if stat.S_ISREG(status.st_mode):
-        with path.open("rb", buffering=0) as file:
-            for quarter in range(4):
-                file.seek(status.st_size * quarter // 4)
-                checksum = zlib.crc32(file.read(_SPOT_BYTES), checksum)
-    return [status.st_size, status.st_mtime_ns, checksum]

@@ -14,7 +14,8 @@ from fsspec.implementations.memory import MemoryFileSystem
 
 from peaqx import PeaqxError
 from peaqx.audio.decoding.files import FileInput, read_header
-from peaqx.files.location import Bytes, name_of
+from peaqx.files.paths import name_of
+from peaqx.files.reading import FileReader
 from tests.audio.material import encode, music, read
 
 SAMPLES = music(0.5)
@@ -164,5 +165,5 @@ def test_fingerprint_follows_the_samples_even_at_the_same_size_and_time(tmp_path
 def test_a_file_in_a_zip_archive(tmp_path):
     with zipfile.ZipFile(tmp_path / "a.zip", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("inner/a.wav", b"0123456789")
-    file = Bytes(f"zip://inner/a.wav::{tmp_path / 'a.zip'}")
+    file = FileReader(f"zip://inner/a.wav::{tmp_path / 'a.zip'}")
     assert (file.size, file.at(7, 9), file.at(1, 2)) == (10, b"789", b"12")

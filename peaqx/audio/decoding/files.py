@@ -13,16 +13,18 @@ from peaqx.audio.decoding.sndfile import LosslessDecoder, suits_libsndfile
 from peaqx.audio.decoding.stream import Stream
 from peaqx.audio.signal import Signal
 from peaqx.audio.views import View
-from peaqx.files.location import Bytes, Location, Options, fingerprint_of, name_of
+from peaqx.files.fingerprints import fingerprint_of
+from peaqx.files.paths import Location, StorageOptions, name_of
+from peaqx.files.reading import FileReader
 
 
-def read_header(path: Location, storage_options: Options = None) -> Header:
+def read_header(path: Location, storage_options: StorageOptions = None) -> Header:
     """Rate, channels, length, format and visible faults of a file, from its header.
 
     Only a file whose header gives no hint of its length, such as FLAC from a pipe, is decoded.
     Raises `PeaqxError` for a file that is missing, empty, not audio or beyond the limits.
     """
-    with closing(Bytes(path, storage_options)) as file, closing(open_decoder(file)) as decoder:
+    with closing(FileReader(path, storage_options)) as file, closing(open_decoder(file)) as decoder:
         if isinstance(decoder, LosslessDecoder):
             problems = decoder.header.problems + decoder.problems_at_end()
             return replace(decoder.header, problems=problems)
@@ -38,15 +40,20 @@ class FileInput:
     start: int = 0
     stop: int | None = None
     length: int = 0
-    storage_options: Options = field(default=None, hash=False)
+    storage_options: StorageOptions = field(default=None, hash=False)
 
     @property
     def name(self) -> str:
         return name_of(self.path)
 
+    @property
+    def selection(self) -> str:
+        """Which part of the file is meant, as text for fingerprints."""
+        return f"{self.channels} {self.start}:{self.stop}"
+
     def open(self) -> Signal:
         with ExitStack() as on_failure:
-            file = on_failure.enter_context(closing(Bytes(self.path, self.storage_options)))
+            file = on_failure.enter_context(closing(FileReader(self.path, self.storage_options)))
             signal: Signal = Stream(self.name, lambda: open_decoder(file), file.close)
             on_failure.callback(signal.close)
             if (self.channels, self.start, self.stop) != (None, 0, None):
@@ -55,8 +62,7 @@ class FileInput:
         return signal
 
     def fingerprint(self) -> str:
-        file = fingerprint_of(self.path, self.storage_options)
-        return f"{file} {self.channels} {self.start}:{self.stop}"
+        return f"{fingerprint_of(self.path, self.storage_options)} {self.selection}"
 
     def __repr__(self) -> str:
         return f"FileInput({self.name!r}, {self.channels}, {self.start}, {self.stop})"
@@ -66,7 +72,7 @@ def _count_frames(decoder: Decoder) -> int:
     return sum(iter(lambda: decoder.read(1 << 16).shape[1], 0))
 
 
-def open_decoder(file: Bytes) -> Decoder:
+def open_decoder(file: FileReader) -> Decoder:
     """A decoder at the start of the file's audio. Raises `PeaqxError` if there is none."""
     parts = parts_of(file)
     for part in parts:

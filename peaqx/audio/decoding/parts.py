@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from itertools import pairwise
 from typing import Any
 
-from peaqx.files.location import Bytes
+from peaqx.files.reading import FileReader
 
 _ID3V2 = re.compile(rb"ID3[\x02-\x04][^\xff].[\x00-\x7f]{4}", re.DOTALL)
 _ID3V1_BYTES = 128
@@ -23,7 +23,7 @@ _XING = re.compile(rb"\xff[\xe2-\xfb].{11,36}?(?:Xing|Info)\0\0\0[\3\7\13\17].{4
 class Part:
     """The bytes of a file from `start` to `stop`, as a file with a position of its own."""
 
-    def __init__(self, file: Bytes, start: int, stop: int) -> None:
+    def __init__(self, file: FileReader, start: int, stop: int) -> None:
         self._file, self._start, self._position = file, start, 0
         self.label, self.size, self.check = file.label, stop - start, file.check
 
@@ -60,7 +60,7 @@ class Part:
         return count if count > 0 and self._file.seek(place) == place else 0
 
 
-def parts_of(file: Bytes) -> list[Part]:
+def parts_of(file: FileReader) -> list[Part]:
     """The files that were joined end to end to make this one, mostly one, less leading tags."""
     first = _after_tags(file, 0)
     joins = _ogg_joins if file.at(first, 4) == b"OggS" else _counted_joins
@@ -97,7 +97,7 @@ def ogg_is_cut(file: Part) -> bool:
     return len(page) < 27 or not page[5] & 4 or len(page) < _page_bytes(page)
 
 
-def _after_tags(file: Bytes | Part, offset: int) -> int:
+def _after_tags(file: FileReader | Part, offset: int) -> int:
     """Past any ID3v2 tags at `offset`, and the padding that some taggers leave uncounted."""
     while _ID3V2.match(head := file.at(offset, 10)):
         size = sum(byte << 7 * place for place, byte in enumerate(reversed(head[6:])))
@@ -108,7 +108,7 @@ def _after_tags(file: Bytes | Part, offset: int) -> int:
     return offset
 
 
-def _ogg_joins(file: Bytes, start: int) -> Iterator[int]:
+def _ogg_joins(file: FileReader, start: int) -> Iterator[int]:
     """Streams that sound together have their first pages side by side; any other begins a part."""
     beside = start
     for offset in _find_all(file, _OGG_FIRST_PAGE, start):
@@ -121,13 +121,13 @@ def _page_bytes(page: bytes) -> int:
     return 27 + page[26] + sum(page[27 : 27 + page[26]])
 
 
-def _find_all(file: Bytes, mark: bytes, start: int) -> Iterator[int]:
+def _find_all(file: FileReader, mark: bytes, start: int) -> Iterator[int]:
     for offset in range(start, file.size, _SEARCH_BYTES):
         block = file.at(offset, _SEARCH_BYTES + len(mark) - 1)
         yield from (offset + found.start() for found in re.finditer(re.escape(mark), block))
 
 
-def _counted_joins(file: Bytes, start: int) -> Iterator[int]:
+def _counted_joins(file: FileReader, start: int) -> Iterator[int]:
     """An uncompressed or MP3 file counts its own bytes. Another one may begin where they end."""
     size = _stated_bytes(file, start)
     for _ in range(_MOST_PARTS):
@@ -140,7 +140,7 @@ def _counted_joins(file: Bytes, start: int) -> Iterator[int]:
         yield join
 
 
-def _stated_bytes(file: Bytes, start: int) -> int:
+def _stated_bytes(file: FileReader, start: int) -> int:
     head = file.at(start, 64)
     if head[:4] == b"RIFF" and head[8:12] == b"WAVE":
         return 8 + int.from_bytes(head[4:8], "little")
