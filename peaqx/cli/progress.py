@@ -9,7 +9,7 @@ from peaqx.cli.terminal import print_aside
 from peaqx.files.output import visible
 from peaqx.findings import Kind, Severity
 from peaqx.runner.clusters.cluster import Cluster
-from peaqx.runner.progress import Tally, Watcher
+from peaqx.runner.progress import Progress, RunCounts
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -31,11 +31,11 @@ def score_with_progress(
     *,
     workers: int | None = None,
     scheduler: str | None = None,
-) -> Tally:
+) -> RunCounts:
     """`run`, with its progress on stderr. The workers start while `source` opens the Dataset."""
     bar = _Bar()
     try:
-        with Cluster(scheduler, workers) as cluster:
+        with Cluster(scheduler, workers, bar.say) as cluster:
             cluster.prewarm(keywords)
             from peaqx.runner.scoring import score_into
             from peaqx.stages.datasets.work import prepare
@@ -50,7 +50,7 @@ def score_with_progress(
         bar.close()
 
 
-def print_summary(tally: Tally, store: Any) -> None:
+def print_summary(tally: RunCounts, store: Any) -> None:
     """The counts on stdout; on stderr, the pairs that failed, and the findings by kind."""
     from peaqx.files.location import name_of
 
@@ -66,7 +66,7 @@ def print_summary(tally: Tally, store: Any) -> None:
     )
 
 
-def _finding_lines(tally: Tally) -> Iterator[str]:
+def _finding_lines(tally: RunCounts) -> Iterator[str]:
     """One for each kind, with its first pair as the example. The gravest come last."""
     for severity in reversed(Severity):
         for kind in Kind:
@@ -77,7 +77,7 @@ def _finding_lines(tally: Tally) -> Iterator[str]:
                 yield f"{_HEADINGS[severity]}: {first}{more}: {text} [{kind.name}]"
 
 
-def _failure_lines(tally: Tally) -> Iterator[str]:
+def _failure_lines(tally: RunCounts) -> Iterator[str]:
     yield from (f"failed: {pair}: {reason}" for pair, reason in tally.failures[:_MOST_FAILURES])
     if tally.failed > _MOST_FAILURES:
         yield f"failed: {tally.failed - _MOST_FAILURES} more; `peaqx table` lists all."
@@ -87,7 +87,7 @@ def _pairs(count: int) -> str:
     return f"{count} pair{'s' * (count != 1)}"
 
 
-class _Bar(Watcher):
+class _Bar(Progress):
     """A bar on a terminal; in a log, a line now and then."""
 
     def __init__(self) -> None:
@@ -97,16 +97,16 @@ class _Bar(Watcher):
     def say(self, text: str) -> None:
         print_aside(text)
 
-    def show(self, tally: Tally) -> None:
+    def show(self, tally: RunCounts) -> None:
         failed = f", {tally.failed} failed" * bool(tally.failed)
         if tally.reused == tally.total:
             return
         if self._progress or sys.stderr.isatty():  # A live bar puts a proxy in stderr's place.
             self._progress = self._progress or _start_bar(tally)
-            self._progress.update(0, completed=tally.settled, failed=failed)
+            self._progress.update(0, completed=tally.finished, failed=failed)
         elif time.monotonic() > self._logged + LOG_LINE_S:
             self._logged = time.monotonic()
-            self.say(f"Scoring: {tally.settled}/{tally.total} pairs{failed}")
+            self.say(f"Scoring: {tally.finished}/{tally.total} pairs{failed}")
 
     def close(self) -> None:
         if self._progress:
@@ -114,7 +114,7 @@ class _Bar(Watcher):
             self._progress = None
 
 
-def _start_bar(tally: Tally) -> Any:
+def _start_bar(tally: RunCounts) -> Any:
     from rich import progress
     from rich.console import Console
 
@@ -129,6 +129,6 @@ def _start_bar(tally: Tally) -> Any:
         redirect_stdout=False,
         transient=True,
     )
-    bar.add_task("", total=tally.total, completed=tally.settled, failed="")
+    bar.add_task("", total=tally.total, completed=tally.finished, failed="")
     bar.start()
     return bar

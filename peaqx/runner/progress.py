@@ -6,15 +6,18 @@ from dataclasses import dataclass, field
 from peaqx.findings import Kind, in_order
 from peaqx.stages.status import Outcome, Status
 
+LOGGER = logging.getLogger("peaqx")
+
 
 @dataclass
-class Tally:
-    """Counts are of the source's pairs; each is computed, reused or failed in the end.
+class RunCounts:
+    """The pairs of a run's source. Each is computed, reused or failed in the end.
 
     Attributes:
-        undefined, warned: Pairs that lack a value, and pairs that are ok but have a finding.
-        findings: For each kind, the labels of the pairs that have it, with its text there.
         gone: Pairs that keep their results though a file of theirs no longer exists.
+        undefined: Pairs that lack a value.
+        warned: Pairs that have all their values, and a finding.
+        findings: For each kind, the labels of the pairs that have it, with its text there.
     """
 
     total: int = 0
@@ -26,10 +29,11 @@ class Tally:
     findings: dict[Kind, list[tuple[str, str]]] = field(default_factory=dict)
 
     def note(self, pair: str, outcome: Outcome) -> None:
-        """Count a pair that has findings."""
+        """Count a pair that has findings. Of several of one kind, the first is kept."""
         self.undefined += outcome.status == Status.undefined
         self.warned += outcome.status == Status.ok
-        for kind, text in {one.kind: one.text for one in in_order(outcome.findings)[::-1]}.items():
+        texts = {finding.kind: finding.text for finding in in_order(outcome.findings)[::-1]}
+        for kind, text in texts.items():
             self.findings.setdefault(kind, []).append((pair, text))
 
     @property
@@ -42,16 +46,26 @@ class Tally:
         return len(self.findings.get(Kind.failed, []))
 
     @property
-    def settled(self) -> int:
+    def finished(self) -> int:
         return self.reused + self.computed + self.failed
 
+    def __str__(self) -> str:
+        return (
+            f"{self.computed} computed, {self.reused} reused, {self.failed} failed; "
+            f"{self.undefined} undefined, {self.warned} warned."
+        )
 
-class Watcher:
-    """Is told how a run goes. This one only logs why it waits."""
+
+class Progress:
+    """Is told how a run goes. This one only logs messages; the command's also draws a bar."""
 
     def say(self, text: str) -> None:
-        """Why the run is waiting."""
-        logging.getLogger("peaqx").warning(text)
+        """Pass on a warning, or why the run is waiting."""
+        LOGGER.warning(text)
 
-    def show(self, tally: Tally) -> None:
-        """Called once the work is known, and as pairs are settled."""
+    def show(self, counts: RunCounts) -> None:
+        """Called once the work is known, and then as pairs are finished."""
+
+
+Tally = RunCounts  # FORWARD
+Watcher = Progress  # FORWARD

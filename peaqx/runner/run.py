@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
-from peaqx.files import location
+from peaqx.files.paths import Location, StorageOptions
 from peaqx.models.peaq.reading import Reading
 from peaqx.runner.clusters.cluster import Cluster
-from peaqx.runner.progress import Watcher
+from peaqx.runner.progress import LOGGER, Progress
 from peaqx.runner.scoring import score_into
 from peaqx.stages.datasets.work import prepare
 from peaqx.stages.planning.request import ALIGN, Models, Options, Span
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 def run(
     source: xr.Dataset,
-    store: location.Location,
+    store: Location,
     *,
     models: Models = None,
     keep: str | Sequence[str] = (),
@@ -36,7 +36,7 @@ def run(
     segment: float | None = None,
     client: "Client | str | None" = None,
     workers: int | None = None,
-    storage_options: location.Options = None,
+    storage_options: StorageOptions = None,
 ) -> xr.Dataset:
     """Score a corpus, or stored patterns, into a Zarr store, and return all that it then holds.
 
@@ -75,9 +75,12 @@ def run(
         span=span,
         segment=segment,
     )
-    with Cluster(client, workers) as cluster:
-        tally = score_into(work, Place.at(store, storage_options), cluster, Watcher())
-    for pair, message in tally.failures[:1]:
-        count = f"{tally.failed} of {tally.total} pairs failed"
+    progress, storage = Progress(), Place.at(store, storage_options)
+    with Cluster(client, workers, progress.say) as cluster:
+        counts = score_into(work, storage, cluster, progress)
+    LOGGER.info("%s: %s", storage.name, counts, extra={"counts": counts})
+    if counts.failed:
+        pair, message = counts.failures[0]
+        count = f"{counts.failed} of {counts.total} pairs failed"
         warnings.warn(f"{count}; see `status` and `message`. {pair}: {message}", stacklevel=2)
     return open_store(store, storage_options=storage_options)

@@ -1,24 +1,20 @@
 """One run, from claiming the store to the last receipt."""
 
 import time
-from collections.abc import Iterator
 from contextlib import closing, suppress
 from dataclasses import replace
 from functools import partial
-from itertools import chain, count
-
-import cloudpickle
+from itertools import chain
 
 from peaqx.errors import PeaqxError
 from peaqx.runner import compatibility as terms
 from peaqx.runner.clusters.cluster import Cluster
-from peaqx.runner.dispatch import Arrivals, Dispatcher, Errand, check_workers, count_threads
+from peaqx.runner.dispatch import Arrivals, Dispatcher
 from peaqx.runner.pending import Survey
-from peaqx.runner.progress import Tally, Watcher
+from peaqx.runner.progress import Progress, RunCounts
 from peaqx.runner.sources import source_of
-from peaqx.runner.task import Brief, Needs, Task
 from peaqx.stages import layout
-from peaqx.stages.datasets.work import BATCH_PAIRS, Job, Work, batches
+from peaqx.stages.datasets.work import Batch, Job, Work
 from peaqx.stages.planning.planner import Plan
 from peaqx.stages.status import Outcome, Status
 from peaqx.store.checksums import Checksums
@@ -37,7 +33,7 @@ ENTRY_S = 2.0
 """Receipts are entered this often, unless that would take more than a twentieth of the time."""
 
 
-def score_into(work: Work, place: Place, cluster: Cluster, watcher: Watcher) -> Tally:
+def score_into(work: Work, place: Place, cluster: Cluster, watcher: Progress) -> RunCounts:
     """Bring the store up to date with `work`. Whatever is refused is refused before any change."""
     if not work.jobs:
         raise PeaqxError("There is no pair to score: the selection is empty, or all of it absent.")
@@ -49,7 +45,7 @@ def score_into(work: Work, place: Place, cluster: Cluster, watcher: Watcher) -> 
 
 
 class _Run:
-    def __init__(self, work: Work, place: Place, cluster: Cluster, watcher: Watcher) -> None:
+    def __init__(self, work: Work, place: Place, cluster: Cluster, watcher: Progress) -> None:
         self.place, self.cluster, self.watcher = place, cluster, watcher
         self.schema = schema_to_write(place)
         self.plan = terms.agreed_plan(work.plan, self.schema, place.name)
@@ -58,29 +54,26 @@ class _Run:
         self.grid = Grid.of(work.source, place, self.schema)
         self.ledger = Ledger(place, self.schema, read_records(place, self.schema))
         self.outdated = terms.outdated(self.plan, self.schema)
-        self.tally = Tally(len(work.jobs))
-        self.numbers = count()
+        self.tally = RunCounts(len(work.jobs))
         self.damaged = Checksums.read(place).damage_to_keep(self.ledger)
 
-    def finish(self) -> Tally:
+    def finish(self) -> RunCounts:
         self._recover()
         outputs = tuple(variable.name for variable in (*self.plan.scores, *self.plan.patterns))
         self.schema.variables += [name for name in outputs if name not in self.schema.variables]
         survey = self._survey(outputs)
         due = [job for jobs in survey.due.values() for job in jobs]
-        needs = Needs(self.place, self.source.needed(due))
+        dispatcher = Dispatcher(self.cluster, self.place, self.source.needed(due))
         if due:
-            _pickled(self.plan)  # Refuses a stage that cannot travel.
-            self.cluster.start(self.plan, len(due), self.watcher.say)
-            if not self.cluster.is_local:
-                check_workers(self.cluster.client, needs)
+            dispatcher.start(self.plan, len(due))
         self._prepare(survey)
         self.tally.reused, self.tally.gone = len(survey.reused), survey.gone
         for cell in (*survey.reused, *survey.unverified):
             self._note(cell, self.ledger.shown(self.ledger.records[cell]))
         self.watcher.show(self.tally)
         if due:
-            self._score(list(self._errands(survey, needs)))
+            self._queue(survey, dispatcher)
+            self._score(dispatcher)
             self._grow().commit()
         Checksums.of(self.place, self.schema, self.damaged).write(self.place)
         if damaged := self.damaged or lost_chunks(self.ledger, survey.reused):
@@ -135,37 +128,31 @@ class _Run:
         growth.add_outputs(self.plan, samples, self.work.channels)
         return growth
 
-    def _errands(self, survey: Survey, needs: Needs) -> Iterator[Errand]:
-        """Long batches come first, so that no worker is left alone with one at the end."""
-        pairs = sum(map(len, survey.due.values()))
-        threads = self.cluster.workers or count_threads(self.cluster.client) or 1
-        most = min(BATCH_PAIRS, -(-pairs // threads))
+    def _queue(self, survey: Survey, dispatcher: Dispatcher) -> None:
         for bits, jobs in survey.due.items():
             variables = self.ledger.named(bits)
             plan = terms.plan_for(self.plan, variables)
             arrays = (replace(self.schema.arrays[name], attrs={}) for name in variables)
-            brief = Brief(needs, plan, {array.name: array for array in arrays if array.is_pattern})
-            task = partial(self._task, plan, _pickled(brief), variables)
-            for some in sorted(batches(jobs, most), key=lambda b: -len(b) * b[0].samples):
-                yield Errand(some, task)
+            patterns = {array.name: array for array in arrays if array.is_pattern}
+            dispatcher.add(plan, patterns, jobs, partial(self._describe, plan, variables))
 
-    def _task(self, plan: Plan, brief: bytes, variables: tuple[str, ...], jobs: list[Job]) -> Task:
+    def _describe(
+        self, plan: Plan, variables: tuple[str, ...], jobs: list[Job]
+    ) -> tuple[Batch, list[Receipt]]:
         blanks = []
         for job in jobs:
             record = self.ledger.records[cell := self.grid.cell(job.cell)]
             content = record.content or self.source.known_content(job)
             blanks.append(Receipt(cell, record.stamp, content, variables))
-        name = f"{self.place.run}-{next(self.numbers)}"
-        return Task(name, brief, _pickled(self.source.batch(jobs, plan)), blanks)
+        return self.source.batch(jobs, plan), blanks
 
-    def _score(self, errands: list[Errand]) -> None:
-        results = Dispatcher(self.cluster.client, self.place, errands, self.cluster.say).results()
+    def _score(self, dispatcher: Dispatcher) -> None:
+        results = dispatcher.results()
         arrived: Arrivals = {}
         next_entry = time.monotonic() + ENTRY_S
         try:
             with closing(results):
                 for result in results:
-                    self.cluster.tend()
                     arrived |= result
                     self._count(result)
                     if arrived and (start := time.monotonic()) > next_entry:
@@ -193,13 +180,3 @@ class _Run:
     def _note(self, cell: Index, shown: Outcome) -> None:
         if shown.findings:
             self.tally.note(self.grid.name(cell), shown)
-
-
-def _pickled(thing: object) -> bytes:
-    try:
-        return bytes(cloudpickle.dumps(thing))
-    except Exception as error:
-        raise PeaqxError(
-            f"The work cannot be sent to the workers: {error}. A stage's functions, and all that "
-            "they refer to, must be picklable."
-        ) from None

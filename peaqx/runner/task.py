@@ -1,4 +1,4 @@
-"""What a worker does: score a batch, write its patterns, and leave a receipt."""
+"""What a worker does: score a batch, write its patterns, and record the outcomes in the journal."""
 
 import pickle
 from collections.abc import Mapping, Sequence
@@ -7,7 +7,8 @@ from functools import lru_cache
 from typing import Any
 
 from peaqx.audio.decoding.files import FileInput
-from peaqx.files.location import Bytes, without_secrets
+from peaqx.files.credentials import without_secrets
+from peaqx.files.reading import FileReader
 from peaqx.runner.fingerprints import contents_of, known
 from peaqx.stages.execution.from_audio import AudioBatch
 from peaqx.stages.planning.planner import Plan
@@ -20,20 +21,20 @@ from peaqx.store.storage import JOURNAL, Place, StoreError
 
 
 @dataclass(frozen=True, eq=False)
-class Needs:
-    """What a worker must see: the store, and some of the files or stores that are read."""
+class RequiredFiles:
+    """What each worker must be able to open: the store, and some of the run's inputs."""
 
-    place: Place
-    files: Sequence[FileInput | Place]
+    storage: Place
+    inputs: Sequence[FileInput | Place]
 
-    def __call__(self) -> str:
-        """What the worker lacks, as the words to follow its name; empty if nothing."""
+    def problem(self) -> str:
+        """What this process cannot open, as text to follow the worker's name; empty if nothing."""
         try:
-            if self.place.read(f"{self.place.own}/claim") is None:
-                return f"cannot see the store {self.place.name}."
-            for file in self.files:
-                if not isinstance(file, Place):
-                    Bytes(file.path, file.storage_options).close()
+            if self.storage.read(f"{self.storage.own}/claim") is None:
+                return f"cannot see the store {self.storage.name}."
+            for file in self.inputs:
+                if isinstance(file, FileInput):
+                    FileReader(file.path, file.storage_options).close()
                 elif file.read("zarr.json") is None:
                     return f"cannot see the store {file.name}."
         except Exception as error:
@@ -41,89 +42,93 @@ class Needs:
         return ""
 
     def without_secrets(self, text: str) -> str:
-        """For an error that nothing foresaw, and so nothing has put in its own words."""
-        for one in (self.place, *self.files):
-            text = without_secrets(
-                text, one.options if isinstance(one, Place) else one.storage_options
-            )
+        """The text of an unforeseen error, with the credentials of these files masked."""
+        for file in (self.storage, *self.inputs):
+            options = file.storage_options if isinstance(file, FileInput) else file.options
+            text = without_secrets(text, options)
         return text
 
 
 @dataclass(frozen=True, eq=False)
-class Brief:
-    """What the tasks of one plan share. Sent as a pickle, which a worker loads once."""
+class TaskContext:
+    """What the tasks of one plan share. It is sent as a pickle, which a worker loads once."""
 
-    needs: Needs
+    files: RequiredFiles
     plan: Plan
     patterns: Mapping[str, ZarrArray]
 
 
 @dataclass(frozen=True, repr=False)
 class Task:
-    """A pickled `Brief` and `Batch`, and a receipt to fill in for each pair."""
+    """A pickled `TaskContext` and batch, and for each pair a journal entry to complete."""
 
     name: str
-    brief: bytes
+    context: bytes
     batch: bytes
-    receipts: list[Receipt]
+    entries: list[Receipt]
 
     @property
     def key(self) -> str:
+        """Where in the store the completed entries are written."""
         return f"{JOURNAL}/{self.name}"
 
 
-class _UnfitError(Exception):
-    """What this worker lacks."""
+class _UnusableWorkerError(Exception):
+    """Says what this worker lacks."""
 
 
-def perform(tasks: Sequence[Task]) -> list[bytes] | str | StoreError:
-    """Each task's receipts, encoded; or what the worker lacks; or why no worker can go on."""
+def run_tasks(tasks: Sequence[Task]) -> list[bytes] | str | StoreError:
+    """Each task's encoded entries; or what this worker lacks; or why no worker can go on."""
     try:
-        return [_receipts(task, _loaded(task.brief)) for task in tasks]
-    except _UnfitError as error:
+        return [_run_once(task) for task in tasks]
+    except _UnusableWorkerError as error:
         return str(error)
     except (StoreError, UnwrittenError) as error:
         return StoreError(str(error))
     except Exception as error:  # Dask logs it, and it becomes the pair's message.
-        told = f"{error!r} {error}"
-        needs = _loaded(tasks[0].brief).needs
-        if needs.without_secrets(told) == told:
+        text = f"{error!r} {error}"
+        files = _load_context(tasks[0].context).files
+        if files.without_secrets(text) == text:
             raise
-        cause = f"{type(error).__name__}: {needs.without_secrets(str(error))}"
-    raise RuntimeError(cause)
+        cause = f"{type(error).__name__}: {files.without_secrets(str(error))}"
+    raise RuntimeError(cause)  # Outside the handler, so that the original is not chained to it.
 
 
-def _receipts(task: Task, brief: Brief) -> bytes:
-    """Dask runs a bundle again if its worker is lost, with the tasks that were finished."""
-    place = brief.needs.place
-    if not (content := place.read(task.key)):
-        content = receipts.encode(_score(brief, pickle.loads(task.batch), task.receipts))
-        place.write({task.key: content})
-    return content
+def _run_once(task: Task) -> bytes:
+    """When a worker is lost, Dask sends its tasks again, even those that were finished."""
+    context = _load_context(task.context)
+    storage = context.files.storage
+    if not (encoded := storage.read(task.key)):
+        encoded = receipts.encode(_score(context, pickle.loads(task.batch), task.entries))
+        storage.write({task.key: encoded})
+    return encoded
 
 
 @lru_cache(maxsize=8)
-def _loaded(pickled: bytes) -> Brief:
+def _load_context(pickled: bytes) -> TaskContext:
     """A worker that joins a run late is checked here."""
     try:
-        brief: Brief = pickle.loads(pickled)
+        context: TaskContext = pickle.loads(pickled)
     except Exception as error:
-        raise _UnfitError(f"cannot load the stages: {error}") from None
-    if lack := brief.needs():
-        raise _UnfitError(lack)
-    return brief
+        raise _UnusableWorkerError(f"cannot load the stages: {error}") from None
+    if problem := context.files.problem():
+        raise _UnusableWorkerError(problem)
+    return context
 
 
-def _score(brief: Brief, batch: Any, blanks: list[Receipt]) -> list[Receipt]:
+def _score(context: TaskContext, batch: Any, entries: list[Receipt]) -> list[Receipt]:
     if isinstance(batch, AudioBatch):
         # Before scoring: a file that changes meanwhile must not pass for scored.
-        unknown = [test for b, test in zip(blanks, batch.tests, strict=True) if not b.content]
+        unknown = [test for e, test in zip(entries, batch.tests, strict=True) if not e.content]
         found = map(known, contents_of(batch.reference, unknown))
-        blanks = [replace(blank, content=blank.content or next(found)) for blank in blanks]
-    sinks = [ChunkSink(brief.needs.place, brief.patterns, blank.cell) for blank in blanks]
-    outcomes: list[Outcome] = batch.score(brief.plan, sinks)
-    whole = (
-        s for s, outcome in zip(sinks, outcomes, strict=True) if outcome.status != Status.failed
-    )
-    brief.needs.place.flush([key for sink in whole for key in sink.close()])  # Before the receipt.
-    return [replace(b, outcome=outcome) for b, outcome in zip(blanks, outcomes, strict=True)]
+        entries = [replace(entry, content=entry.content or next(found)) for entry in entries]
+    storage = context.files.storage
+    writers = [ChunkSink(storage, context.patterns, entry.cell) for entry in entries]
+    outcomes: list[Outcome] = batch.score(context.plan, writers)
+    completed, written = [], []
+    for entry, writer, outcome in zip(entries, writers, outcomes, strict=True):
+        completed.append(replace(entry, outcome=outcome))
+        if outcome.status != Status.failed:
+            written += writer.close()
+    storage.flush(written)  # The patterns must be on disk before the journal says so.
+    return completed

@@ -7,7 +7,7 @@ import peaqx
 from peaqx.cli import progress
 from peaqx.findings import Finding, Kind
 from peaqx.kernels.compilation import COMPILING
-from peaqx.runner.progress import Tally
+from peaqx.runner.progress import RunCounts
 from peaqx.stages.status import Outcome, Status
 from tests.store.studio import OK, assert_same, plain, start
 
@@ -70,7 +70,7 @@ def test_bad_input_ends_with_status_2_and_no_store(studio, score, monkeypatch, a
 
 
 def test_a_long_list_of_failures_is_cut_short(capsys):
-    tally = Tally(total=25)
+    tally = RunCounts(total=25)
     for number in range(25):
         tally.note(f"item{number}", Outcome.failure("gone"))
     for number in range(9):

@@ -93,14 +93,14 @@ def test_what_workers_finished_is_not_computed_again(studio, monkeypatch):
 
 
 def test_a_task_that_dask_runs_again_scores_once(studio, monkeypatch):
-    scored, score, call = Counter(), task._score, task._receipts
+    scored, score, call = Counter(), task._score, task._run_once
 
-    def counting(brief, batch, blanks):
-        scored.update(blank.cell for blank in blanks)
-        return score(brief, batch, blanks)
+    def counting(context, batch, entries):
+        scored.update(entry.cell for entry in entries)
+        return score(context, batch, entries)
 
     monkeypatch.setattr(task, "_score", counting)
-    monkeypatch.setattr(task, "_receipts", lambda *given: call(*given) and call(*given))
+    monkeypatch.setattr(task, "_run_once", lambda *given: call(*given) and call(*given))
     assert studio.add("a").run() == (2, 0, 0)
     assert list(scored.values()) == [1, 1]
 

@@ -51,7 +51,9 @@ class Cluster(ExitStack):
 
     client: "Client"
 
-    def __init__(self, client: "Client | str | None", workers: int | None) -> None:
+    def __init__(
+        self, client: "Client | str | None", workers: int | None, say: Callable[[str], None] = print
+    ) -> None:
         super().__init__()
         if client is not None and workers is not None:
             raise PeaqxError("Give a number of workers or a scheduler, not both.")
@@ -61,7 +63,7 @@ class Cluster(ExitStack):
         self._orders: list[dict[str, Any]] = []
         self._restarts = 0
         self._compiling = threading.Event()
-        self._say: Callable[[str], None] = lambda text: None
+        self.say = say
 
     def prewarm(self, keywords: Mapping[str, Any]) -> None:
         """Have the workers get ready for these keywords of `run` meanwhile."""
@@ -69,9 +71,8 @@ class Cluster(ExitStack):
         if self.is_local and order not in self._orders:
             self._order(order)
 
-    def start(self, plan: "Plan", pairs: int, say: Callable[[str], None]) -> None:
+    def start(self, plan: "Plan", pairs: int) -> None:
         """Give `client` its value."""
-        self._say = say
         if not self.is_local:
             self.client = self._connect(self._given)
             return
@@ -83,16 +84,11 @@ class Cluster(ExitStack):
         self.workers = min(self.workers or _cores(), pairs)
         self.client = self._start_scheduler()
 
-    def say(self, text: str) -> None:
-        """Pass on that there are no workers, unless they are ours and merely not ready."""
-        if not self.is_local:
-            self._say(text)
-
-    def tend(self) -> None:
+    def restart_dead_nannies(self) -> None:
         """To be called while waiting: reports compilation, and replaces a nursery that died."""
         if self._compiling.is_set():
             self._compiling.clear()
-            self._say(COMPILING)
+            self.say(COMPILING)
         if self._nursery and self._nursery.poll() is not None:
             self._restarts += 1
             if self._restarts > _RESTARTS:
@@ -172,7 +168,7 @@ def _checked(workers: Any) -> int:
 
 
 def _send(nursery: Any, orders: list[dict[str, Any]]) -> None:
-    with suppress(OSError):  # It has died, which `tend` will find.
+    with suppress(OSError):  # It has died, which is found later.
         nursery.stdin.write("".join(json.dumps(order) + "\n" for order in orders).encode())
 
 

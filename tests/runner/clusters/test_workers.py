@@ -13,7 +13,7 @@ from distributed import LocalCluster
 
 import peaqx
 from peaqx import PeaqxError
-from peaqx.runner import dispatch, scoring, task
+from peaqx.runner import dispatch, task
 from peaqx.runner.clusters import cluster
 from peaqx.stages.datasets.work import prepare
 from peaqx.store.storage import Place
@@ -29,7 +29,9 @@ def test_another_version_is_named_before_work_starts(studio, monkeypatch):
 
 def test_a_worker_that_joins_after_the_check_is_checked_too(studio, monkeypatch):
     monkeypatch.setattr(
-        scoring, "check_workers", lambda *_: (studio.folder / "a-noise-20.wav").unlink()
+        dispatch.Dispatcher,
+        "_check_workers",
+        lambda *_: (studio.folder / "a-noise-20.wav").unlink(),
     )
     with pytest.raises(PeaqxError, match=r"worker .* cannot see the files: .*a-noise-20\.wav"):
         studio.add("a", bitrates=[20]).run()
@@ -39,29 +41,31 @@ def test_a_worker_that_joins_after_the_check_is_checked_too(studio, monkeypatch)
 def test_the_check_travels_to_a_worker_without_peaqx():
     """Without its `site`, Python has no installed library."""
     code = "import pickle, sys; print(pickle.load(sys.stdin.buffer)())"
-    pickled = pickle.dumps(dispatch._call(task.Needs(Place("", True), [])))
+    pickled = pickle.dumps(dispatch._checked_call(task.RequiredFiles(Place("", True), []).problem))
     answer = subprocess.check_output([sys.executable, "-IS", "-c", code], input=pickled)
     assert answer.strip() == b"has no peaqx."
 
 
 @pytest.mark.parametrize("is_late", [False, True])
 def test_another_python_is_named_and_is_sent_no_bytecode(studio, monkeypatch, is_late):
-    sent, call = [], dispatch._call
-    monkeypatch.setattr(dispatch, "_call", lambda *given: sent.append(call(*given)) or sent[-1])
+    sent, call = [], dispatch._checked_call
+    monkeypatch.setattr(
+        dispatch, "_checked_call", lambda *given: sent.append(call(*given)) or sent[-1]
+    )
     monkeypatch.setattr(dispatch, "PYTHON", "3.99")
     if is_late:
-        monkeypatch.setattr(scoring, "check_workers", lambda *_: None)
+        monkeypatch.setattr(dispatch.Dispatcher, "_check_workers", lambda *_: None)
     with pytest.raises(PeaqxError, match=r"worker tcp://\S+ \(\d\) runs Python 3\.\d+, not 3\.99"):
         studio.add("a").run()
     assert pickle.loads(pickle.dumps(sent[0])).func is eval  # Plain pickle refuses bytecode.
 
 
 def test_a_worker_with_a_disk_of_its_own_cannot_see_the_store(tmp_path):
-    needs = task.Needs(Place(str(tmp_path), True, run="elsewhere"), [])
-    assert needs() == f"cannot see the store {tmp_path}."
+    files = task.RequiredFiles(Place(str(tmp_path), True, run="elsewhere"), [])
+    assert files.problem() == f"cannot see the store {tmp_path}."
 
 
-@pytest.mark.parametrize("culprit", ["Bytes", "_score"])
+@pytest.mark.parametrize("culprit", ["FileReader", "_score"])
 def test_an_error_on_a_worker_is_heeded_and_shows_no_secret(studio, monkeypatch, caplog, culprit):
     def faulty(*_):
         raise OSError("refused hunter2 at https://host/a?token=hunter3")
@@ -73,12 +77,14 @@ def test_an_error_on_a_worker_is_heeded_and_shows_no_secret(studio, monkeypatch,
         warnings.catch_warnings(action="error", category=UserWarning),
     ):
         peaqx.run(studio.add("a").corpus(), f"memory://{studio.folder.name}", **keywords)
-    assert error.type is (PeaqxError if culprit == "Bytes" else UserWarning)
+    assert error.type is (PeaqxError if culprit == "FileReader" else UserWarning)
     assert "hunter" not in f"{error.value} {caplog.text} {studio.client.get_worker_logs()}"
 
 
 def test_dask_cannot_log_the_secrets_of_a_call():
-    call = dispatch._call(task.Needs(Place.at("s3://lab/a", {"secret": "hunter2"}), []))
+    call = dispatch._checked_call(
+        task.RequiredFiles(Place.at("s3://lab/a", {"secret": "hunter2"}), []).problem
+    )
     assert b"hunter2" in pickle.dumps(call)
     assert "hunter2" not in repr(call)
 
@@ -95,14 +101,14 @@ def test_a_worker_that_is_listed_but_cannot_be_reached_does_not_pass(studio, mon
 def test_an_unforeseen_error_fails_one_pair_of_its_bundle(studio, monkeypatch):
     scored, score = [], task._score
 
-    def faulty(brief, batch, blanks):
-        if any(blank.cell == (1, 0, 1) for blank in blanks):
+    def faulty(context, batch, entries):
+        if any(entry.cell == (1, 0, 1) for entry in entries):
             raise MemoryError("too much")
-        scored.extend(blank.cell for blank in blanks)
-        return score(brief, batch, blanks)
+        scored.extend(entry.cell for entry in entries)
+        return score(context, batch, entries)
 
     monkeypatch.setattr(task, "_score", faulty)
-    monkeypatch.setattr(dispatch, "IN_FLIGHT", 1)
+    monkeypatch.setattr(dispatch, "BUNDLES_PER_THREAD", 1)
     for item in "abcdefghijkl":
         studio.add(item, seconds=0.7)
     assert studio.run() == (23, 0, 1)
@@ -137,8 +143,8 @@ def test_local_workers_listen_on_loopback_and_import_little(studio):
     def loaded():
         return {"xarray", "pandas", "zarr"} & {*sys.modules}
 
-    with cluster.Cluster(None, 1) as local:
-        local.start(prepare(studio.add("a").corpus()).plan, 2, print)
+    with cluster.Cluster(None, 1, print) as local:
+        local.start(prepare(studio.add("a").corpus()).plan, 2)
         wait_until(local.client.nthreads)
         studio.client = local.client
         studio.run(keep="excitation")
@@ -150,8 +156,8 @@ def test_local_workers_listen_on_loopback_and_import_little(studio):
 
 def test_a_failing_callback_of_dask_logs_nothing(studio, caplog):
     """An early Ctrl-C makes one: `sync` cancels a future that it has not made yet."""
-    with cluster.Cluster(None, 1) as local:
-        local.start(prepare(studio.add("a").corpus()).plan, 2, print)
+    with cluster.Cluster(None, 1, print) as local:
+        local.start(prepare(studio.add("a").corpus()).plan, 2)
         local.client.loop.add_callback(lambda: 1 / 0)
         local.client.nthreads()
     assert not caplog.records
