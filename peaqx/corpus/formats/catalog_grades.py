@@ -7,7 +7,7 @@ from functools import partial
 from peaqx.corpus.formats.catalog_schema import Catalog, Grades
 from peaqx.corpus.formats.webmushra import realigned
 from peaqx.corpus.listing import Cell, Listing, Values
-from peaqx.corpus.tables.ratings import (
+from peaqx.corpus.tables.grades import (
     SCALES,
     Groups,
     given_means,

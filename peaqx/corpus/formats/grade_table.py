@@ -6,7 +6,7 @@ import pandas as pd
 
 from peaqx.corpus.formats.manifest import with_paths
 from peaqx.corpus.listing import Cell
-from peaqx.corpus.tables.ratings import SCALES, given_means, rated_means, scales_in
+from peaqx.corpus.tables.grades import SCALES, given_means, rated_means, scales_in
 from peaqx.corpus.tables.reader import read_table
 from peaqx.corpus.tables.row_labels import cells_of, rows_by_cell
 from peaqx.corpus.tables.totals import without_totals

@@ -6,10 +6,10 @@ from dataclasses import replace
 from functools import cache, partial
 
 from peaqx.corpus.listing import Listing, Values
-from peaqx.corpus.tables.ratings import Groups, given_means, interval_column, rated_means, scales_in
+from peaqx.corpus.tables.grades import Groups, given_means, interval_column, rated_means, scales_in
 from peaqx.corpus.tables.reader import Row, Table, lacking, read_table
 from peaqx.corpus.tables.row_labels import cells_of, rows_by_cell
-from peaqx.corpus.tables.sheets import Unsaved
+from peaqx.corpus.tables.table import Unsaved
 from peaqx.corpus.tables.totals import is_total, without_totals_of_listeners
 from peaqx.errors import PeaqxError
 from peaqx.files.location import Options, name_of

@@ -9,7 +9,7 @@ from contextlib import closing, suppress
 from dataclasses import dataclass, field
 from itertools import chain, islice
 
-from peaqx.corpus.tables.sheets import MOST_BYTES, MOST_COLUMNS, MOST_ROWS, Numbered, Unsaved
+from peaqx.corpus.tables.table import MOST_BYTES, MOST_COLUMNS, MOST_ROWS, Numbered, Unsaved
 from peaqx.corpus.tables.values import composed
 from peaqx.errors import PeaqxError
 from peaqx.files.location import Bytes, Location, Options, name_of

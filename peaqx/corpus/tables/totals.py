@@ -10,7 +10,7 @@ from itertools import chain, combinations
 from math import isnan, nan
 from statistics import fmean, median, pstdev, stdev
 
-from peaqx.corpus.tables.ratings import scales_in
+from peaqx.corpus.tables.grades import scales_in
 from peaqx.corpus.tables.reader import Row, Table
 from peaqx.corpus.tables.values import folded, parse_number
 

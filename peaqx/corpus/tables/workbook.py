@@ -13,7 +13,7 @@ from xml.etree import ElementTree
 import openpyxl
 from openpyxl.utils.cell import coordinate_to_tuple, range_boundaries
 
-from peaqx.corpus.tables.sheets import MOST_BYTES, MOST_COLUMNS, Numbered, Percentage, Unsaved
+from peaqx.corpus.tables.table import MOST_BYTES, MOST_COLUMNS, Numbered, Percentage, Unsaved
 from peaqx.errors import PeaqxError
 
 _LAST_ROW = 1 << 20  # That of Excel itself.

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from peaqx.corpus.listing import Cell, Values
 from peaqx.corpus.tables.reader import Row, Table
 from peaqx.corpus.tables.row_labels import refuse_repeats
-from peaqx.corpus.tables.sheets import Percentage
+from peaqx.corpus.tables.table import Percentage
 from peaqx.corpus.tables.values import parse_number
 
 
