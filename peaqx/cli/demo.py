@@ -57,7 +57,7 @@ def _corpus(folder: Path) -> "xr.Dataset":
     from peaqx.corpus.open import open_corpus
     from peaqx.encoding.conditions import conditions_of
     from peaqx.encoding.demo_items import ITEMS, synthesise
-    from peaqx.files.output import save
+    from peaqx.files.writing import save
     from peaqx.units import RATE
 
     references = {item: _reference(folder, item) for item in ITEMS}

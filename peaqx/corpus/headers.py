@@ -1,3 +1,4 @@
+# ruff: noqa: E402, I001
 """The files of a listing, with what their headers say."""
 
 from concurrent.futures import ThreadPoolExecutor
@@ -8,7 +9,8 @@ from peaqx.audio.decoding.decoder import Header
 from peaqx.audio.decoding.files import FileInput, read_header
 from peaqx.corpus.listing import Listing
 from peaqx.errors import PeaqxError
-from peaqx.files.location import Options, is_url
+from peaqx.files.paths import StorageOptions
+from peaqx.files.paths import is_url
 
 _EXACT_CONTAINERS = ("WAV", "WAVEX", "RF64", "W64", "AIFF", "FLAC")
 _EXACT_CODINGS = ("PCM", "FLOAT", "DOUBLE")
@@ -16,8 +18,14 @@ _REMOTE_READERS = 16
 
 
 @dataclass(frozen=True)
-class File:
-    """A file of a corpus, with its header or else the reason why it has none."""
+class CorpusFile:
+    """An audio file of a corpus.
+
+    Attributes:
+        whole: The file as an input to scoring, with all its samples and channels.
+        header: What its header says, or None if it cannot be read.
+        fault: The reason, if it cannot be read.
+    """
 
     whole: FileInput
     header: Header | None
@@ -33,21 +41,24 @@ class File:
         return exact and header.length <= sample
 
 
-def open_files(listing: Listing, storage_options: Options) -> dict[str, File]:
+def open_files(listing: Listing, storage_options: StorageOptions) -> dict[str, CorpusFile]:
     """Each file of a listing, by its path, with its header."""
     listing.labels()  # Refuses what is too large before the slow part.
     paths = list(dict.fromkeys([*listing.references.values(), *listing.tests.values()]))
-    look = partial(_look_at, storage_options=storage_options)
+    open_file = partial(_open_file, storage_options=storage_options)
     if not any(map(is_url, paths)):
-        return {path: look(path) for path in paths}
+        return {path: open_file(path) for path in paths}
     with ThreadPoolExecutor(_REMOTE_READERS) as readers:
-        return dict(zip(paths, readers.map(look, paths), strict=True))
+        return dict(zip(paths, readers.map(open_file, paths), strict=True))
 
 
-def _look_at(path: str, storage_options: Options) -> File:
+def _open_file(path: str, storage_options: StorageOptions) -> CorpusFile:
     options = storage_options if is_url(path) else None
     try:
         header = read_header(path, options)
     except PeaqxError as error:
-        return File(FileInput(path, storage_options=options), None, str(error))
-    return File(FileInput(path, length=header.length, storage_options=options), header)
+        return CorpusFile(FileInput(path, storage_options=options), None, str(error))
+    return CorpusFile(FileInput(path, length=header.length, storage_options=options), header)
+
+
+from peaqx.corpus.headers import CorpusFile as File  # noqa: F401 FORWARD

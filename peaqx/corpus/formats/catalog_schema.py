@@ -1,55 +1,50 @@
-"""The keys of a YAML catalog. `catalogs/template.yaml` explains each."""
+"""The keys of a YAML catalog, as pydantic models. `catalogs/template.yaml` explains each key."""
 
 import math
+from collections.abc import Collection
 from contextlib import suppress
 from difflib import get_close_matches
+from functools import partial
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     AfterValidator,
     BaseModel,
     BeforeValidator,
-    ConfigDict,
     Field,
     StringConstraints,
     ValidationError,
     model_validator,
 )
 
-from peaqx.corpus.formats.path_patterns import Pattern
+from peaqx.corpus.formats.path_patterns import PathPattern
 from peaqx.corpus.formats.safe_yaml import Unquoted
+from peaqx.corpus.listing import PairLabels
 from peaqx.corpus.tables.values import composed, parse_number
 from peaqx.errors import PeaqxError
+from peaqx.scales import GRADES
 
 _MOST_FAULTS = 5
+_LABELS = ("item", "codec", "bitrate", "test", "listener")
+_MANIFEST_COLUMNS = (*_LABELS, "reference", *GRADES, "ci95")
+_GRADE_COLUMNS = (*_LABELS, "grade", "ci95", "reference_grade")
 
 
-def _as_list(value: Any) -> Any:
-    return [value] if isinstance(value, str) else value
+def _if_text(convert: Any) -> BeforeValidator:
+    """Converts a value that was written as text, and leaves any other to its field's type."""
+    return BeforeValidator(lambda value: convert(value) if isinstance(value, str) else value)
 
 
-def _as_channels(value: Any) -> Any:
-    return value.split(",") if isinstance(value, str) else value
+def _parse_level(text: str) -> float:
+    return parse_number(text.removesuffix("SPL").strip().removesuffix("dB").strip())
 
 
-def _as_number(value: Any) -> Any:
-    return (
-        parse_number(value.removesuffix("SPL").strip().removesuffix("dB").strip())
-        if isinstance(value, str)
-        else value
-    )
-
-
-def _as_lower_case(value: Any) -> Any:
-    return value.lower() if isinstance(value, str) else value
-
-
-def _as_json(value: Any) -> Any:
+def _typed(value: Any) -> Any:
     """Options are typed as YAML 1.2 would type them, since only their model knows them."""
     if isinstance(value, dict):
-        return {str(key): _as_json(part) for key, part in value.items()}
+        return {str(key): _typed(part) for key, part in value.items()}
     if isinstance(value, list):
-        return [_as_json(part) for part in value]
+        return [_typed(part) for part in value]
     if not isinstance(value, Unquoted):
         return value
     for kind in (int, float):
@@ -59,106 +54,79 @@ def _as_json(value: Any) -> Any:
     return {"true": True, "false": False}.get(value.lower(), str(value))
 
 
-def _checked_pattern(text: str) -> str:
-    Pattern(text)
-    return text
+def _with_keys(known: Collection[str], given: Any) -> dict[str, Any]:
+    """A mapping less its keys that have no value. A key that is not `known` is refused."""
+    if not isinstance(given, dict):
+        raise ValueError(f"expected keys with values, of {', '.join(known)}")
+    for key in given:
+        if key not in known:
+            close = get_close_matches(key[:100].lower(), known, 1)
+            hint = f"did you mean '{close[0]}'?" if close else f"use {', '.join(known)}"
+            raise ValueError(f"unknown key {key[:100]!r}; {hint}")
+    return {key: value for key, value in given.items() if value is not None}
 
 
-Text = Annotated[
+_ONE_OR_MORE = _if_text(lambda text: [text])
+_Text = Annotated[
     str, StringConstraints(strip_whitespace=True, pattern=r"^[^\x00]+$", max_length=4096)
 ]
-Texts = Annotated[list[Text], BeforeValidator(_as_list), Field(max_length=1000)]
-Label = Annotated[Text, AfterValidator(composed)]
-PatternText = Annotated[Text, AfterValidator(_checked_pattern)]
-Patterns = Annotated[list[PatternText], BeforeValidator(_as_list), Field(max_length=100)]
-# Only their types are checked here. Which values can be scored is for `make_request` to say.
-Level = Annotated[float, BeforeValidator(_as_number)]
-Channels = Annotated[list[int], BeforeValidator(_as_channels), Field(max_length=100)]
+_Texts = Annotated[list[_Text], _ONE_OR_MORE, Field(max_length=1000)]
+_Codec = Annotated[_Text, AfterValidator(composed)]
+_PatternText = Annotated[_Text, AfterValidator(lambda text: PathPattern(text).text)]
+_PatternTexts = Annotated[list[_PatternText], _ONE_OR_MORE, Field(max_length=100)]
+_ChannelList = Annotated[list[int], _if_text(lambda text: text.split(",")), Field(max_length=100)]
+_Headings = dict[str, _Text]
+"""The heading under which a table has each column, where that is not the column's name."""
 
 
 class _Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True)
-
     @model_validator(mode="before")
     @classmethod
-    def _known_keys_with_values(cls, given: Any) -> Any:
-        if not isinstance(given, dict):
-            raise ValueError(f"expected keys with values, of {', '.join(cls.model_fields)}")
-        for key in given.keys() - cls.model_fields.keys():
-            close = get_close_matches(key[:100].lower(), cls.model_fields, 1)
-            hint = f"did you mean '{close[0]}'?" if close else f"use {', '.join(cls.model_fields)}"
-            raise ValueError(f"unknown key {key[:100]!r}; {hint}")
-        return {key: value for key, value in given.items() if value is not None}
+    def _known_keys(cls, given: Any) -> Any:
+        return _with_keys(cls.model_fields, given)
 
 
-class _Labels(_Section):
-    """The heading under which a table has each column, where that is not the column's name."""
+class GradesSection(_Section):
+    """What stands under `grades`: a table of means or of single ratings."""
 
-    item: Text | None = None
-    codec: Text | None = None
-    bitrate: Text | None = None
-    test: Text | None = None
-    listener: Text | None = None
-
-
-class ManifestColumns(_Labels):
-    reference: Text | None = None
-    sdg: Text | None = None
-    mushra: Text | None = None
-    mos: Text | None = None
-    ci95: Text | None = None
-
-
-class GradeColumns(_Labels):
-    grade: Text | None = None
-    ci95: Text | None = None
-    reference_grade: Text | None = None
-
-
-class Grades(_Section):
-    """A table of means or of single ratings."""
-
-    table: PatternText
-    scale: Annotated[Literal["sdg", "mushra", "mos"], BeforeValidator(_as_lower_case)]
-    columns: GradeColumns = GradeColumns()
+    table: _PatternText
+    scale: Annotated[Literal[GRADES], _if_text(str.lower)]  # type: ignore[valid-type]
+    columns: Annotated[_Headings, BeforeValidator(partial(_with_keys, _GRADE_COLUMNS))] = {}
     single_ratings: bool = False
-    hidden_reference: Label | None = None
+    hidden_reference: _Codec = ""
     screen: bool = False
-    keep: Texts = []
+    keep: _Texts = []
 
     @model_validator(mode="after")
     def _keys_agree(self) -> Self:
-        if self.screen and (self.scale != "mushra" or self.hidden_reference is None):
+        if self.screen and (self.scale != "mushra" or not self.hidden_reference):
             raise ValueError("'screen' needs 'scale: mushra' and a 'hidden_reference'")
-        if self.columns.reference_grade and self.scale != "sdg":
+        if "reference_grade" in self.columns and self.scale != "sdg":
             raise ValueError("'columns.reference_grade' needs 'scale: sdg'")
         return self
 
 
 class Catalog(_Section):
-    """Where the files of a listening test are, its grades, and how it was played."""
+    """Where the files of a listening test are, its grades, and how it was played.
+
+    Of `level`, `channels` and `options` only the types are checked here. Which values can be
+    scored is for the planner to say.
+    """
 
     description: str = ""
-    root: Text | None = None
-    reference: PatternText | None = None
-    test: Patterns = []
-    ignore: Texts = []
-    manifest: PatternText | None = None
-    columns: ManifestColumns | None = None
-    webmushra: Patterns = []
-    rename: dict[Label, Label] = {}
-    exclude: Annotated[list[Label], BeforeValidator(_as_list), Field(max_length=1000)] = []
-    grades: Grades | None = None
-    level: Level | None = None
-    channels: Channels | None = None
-    options: Annotated[dict[str, dict[str, Any]], BeforeValidator(_as_json)] = {}
-
-    def new_name(self, codec: str) -> str:
-        """A codec's label after `rename`."""
-        return self.rename.get(composed(codec), codec)
-
-    def excludes(self, codec: str) -> bool:
-        return composed(codec) in self.exclude
+    root: _Text = ""
+    reference: _PatternText = ""
+    test: _PatternTexts = []
+    ignore: _Texts = []
+    manifest: _PatternText = ""
+    columns: Annotated[_Headings, BeforeValidator(partial(_with_keys, _MANIFEST_COLUMNS))] = {}
+    webmushra: _PatternTexts = []
+    rename: dict[_Codec, _Codec] = {}
+    exclude: Annotated[list[_Codec], _ONE_OR_MORE, Field(max_length=1000)] = []
+    grades: GradesSection | None = None
+    level: Annotated[float | None, _if_text(_parse_level)] = None
+    channels: _ChannelList | None = None
+    options: Annotated[dict[str, dict[str, Any]], BeforeValidator(_typed)] = {}
 
     @model_validator(mode="after")
     def _keys_agree(self) -> Self:
@@ -169,14 +137,22 @@ class Catalog(_Section):
             )
         if bool(self.test) != bool(self.reference):
             raise ValueError(f"the pattern '{'reference' if self.test else 'test'}' is missing")
-        if self.columns and not self.manifest:
+        if "columns" in self.model_fields_set and not self.manifest:
             raise ValueError(
                 "'columns' names those of a 'manifest'; did you mean 'grades.columns'?"
             )
         for test in self.test:
-            if unknown := Pattern(self.reference or "").fields - Pattern(test).fields:
+            if unknown := PathPattern(self.reference).fields - PathPattern(test).fields:
                 raise ValueError(f"'reference' has {{{min(unknown)}}}, which 'test' must have too")
         return self
+
+    def renamed(self, pair: PairLabels) -> PairLabels:
+        """A pair's labels after `rename`."""
+        return pair._replace(codec=self.rename.get(composed(pair.codec), pair.codec))
+
+    def excludes(self, pair: PairLabels) -> bool:
+        """Whether `exclude` leaves out a pair that has these labels after `rename`."""
+        return composed(pair.codec) in self.exclude
 
 
 def checked_catalog(document: Any, name: str) -> Catalog:
@@ -184,18 +160,22 @@ def checked_catalog(document: Any, name: str) -> Catalog:
     try:
         return Catalog.model_validate(document)
     except ValidationError as error:
-        faults = [_fault(one) for one in error.errors()[:_MOST_FAULTS]]
+        faults = [_in_words(fault) for fault in error.errors()[:_MOST_FAULTS]]
         raise PeaqxError(f"{name}: {' '.join(faults)}") from None
 
 
-def _fault(error: Any) -> str:
-    key = ".".join(part for part in error["loc"] if isinstance(part, str))
-    cause = error["msg"].removeprefix("Value error, ").replace("Input should", "it should")
-    if error["type"] == "missing":
+def _in_words(fault: Any) -> str:
+    """One of pydantic's errors as a sentence for the author of a catalog."""
+    key = ".".join(part for part in fault["loc"] if isinstance(part, str))
+    if fault["type"] == "missing":
         return f"the key '{key}' is missing."
-    if error["type"] == "string_pattern_mismatch":
+    if fault["type"] == "value_error":
+        cause = str(fault["ctx"]["error"])
+    elif fault["type"] == "string_pattern_mismatch":
         cause = "it should be text, and not empty"
-    if error["type"] in ("list_type", "string_type") and isinstance(error["input"], dict):
+    elif fault["type"] in ("list_type", "string_type") and isinstance(fault["input"], dict):
         cause = "it should be text; put a value that starts with { in quotation marks"
+    else:
+        cause = fault["msg"].replace("Input should", "it should")
     cause = cause[0].lower() + cause[1:] + ("" if cause.endswith("?") else ".")
     return f"'{key}': {cause}" if key else cause

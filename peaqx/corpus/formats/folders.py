@@ -1,166 +1,136 @@
 """The pairs in a tree of folders, found by a pattern for references and some for tests."""
 
 from fnmatch import fnmatch
-from typing import NamedTuple
 
-from peaqx.corpus.formats.path_patterns import Fields, Pattern
-from peaqx.corpus.labels import codec_labels, item_labels
-from peaqx.corpus.listing import Cell, Listing
-from peaqx.corpus.tables.reader import listed
+from peaqx.corpus.formats.path_patterns import FieldValues, PathPattern
+from peaqx.corpus.listing import FilePair, Listing, PairLabels, complete_labels
+from peaqx.corpus.tables.table import listed
 from peaqx.corpus.tables.values import parse_bitrate, parse_label
 from peaqx.errors import PeaqxError
-from peaqx.files.location import Options, name_of
+from peaqx.files.paths import StorageOptions, name_of
 
-AUDIO_SUFFIXES = tuple(
-    f".{suffix}"
-    for suffix in [
-        "wav",
-        "w64",
-        "rf64",
-        "bwf",
-        "flac",
-        "aif",
-        "aiff",
-        "aifc",
-        "caf",
-        "mp2",
-        "mp3",
-        "ogg",
-        "oga",
-        "opus",
-        "aac",
-        "m4a",
-        "ac3",
-        "eac3",
-        "wma",
-        "wv",
-        "mp4",
-        "mkv",
-        "mka",
-        "mov",
-        "webm",
-    ]
+_SUFFIXES = (
+    ".wav .w64 .rf64 .bwf .flac .aif .aiff .aifc .caf .mp2 .mp3 .ogg .oga .opus .aac .m4a .ac3 "
+    ".eac3 .wma .wv .mp4 .mkv .mka .mov .webm"
 )
-_STRAY_DEPTH = 1  # Folders beyond a pattern's own in which a file still counts as unmatched.
+AUDIO_SUFFIXES = tuple(_SUFFIXES.split())
+_EXTRA_DEPTH = 1  # Folders beyond a pattern's own in which a file still counts as unmatched.
 
-References = dict[frozenset[tuple[str, str]], list[str]]
-
-
-class _Match(NamedTuple):
-    test: str
-    reference: str
-    fields: Fields
+_ReferencesByFields = dict[frozenset[tuple[str, str]], list[str]]
+_Matches = dict[str, tuple[str, FieldValues]]
+"""For each test file, its reference and the values of its pattern's fields."""
 
 
-def read_tree(
-    reference: str, tests: list[str], ignore: list[str], root: str, storage_options: Options
+def read_folders(
+    reference: str, tests: list[str], ignore: list[str], root: str, storage_options: StorageOptions
 ) -> Listing:
-    """The pairs under `root`, and as problems the audio files that belong to none."""
-    original, *coded = patterns = [Pattern(text) for text in (reference, *tests)]
-    files = {one: _heeded(one, ignore, root, storage_options) for one in patterns}
-    references: References = {}
-    for path, place in files[original].items():
-        for fields in original.readings(path):
+    """The pairs under `root`, and as problems the audio files that belong to none.
+
+    A test file goes with the reference whose fields have the same values. `reference` and `tests`
+    are patterns, and `ignore` are wildcards for files to pass over.
+    """
+    reference_pattern, *test_patterns = patterns = [PathPattern(t) for t in (reference, *tests)]
+    files = {pattern: _files(pattern, ignore, root, storage_options) for pattern in patterns}
+    references: _ReferencesByFields = {}
+    for path, place in files[reference_pattern].items():
+        for fields in reference_pattern.readings(path):
             references.setdefault(frozenset(fields.items()), []).append(place)
-    matches: dict[str, _Match] = {}
-    orphans = set()
-    for pattern in coded:
+    matches: _Matches = {}
+    without_reference = set()
+    for pattern in test_patterns:
         for path, place in files[pattern].items():
             readings = [] if place in matches else pattern.readings(path)
-            if match := _best(place, readings, original.fields, references):
+            if match := _match(place, readings, reference_pattern.fields, references):
                 matches[place] = match
             elif readings:
-                orphans.add(place)
-    used = {match.reference for match in matches.values()}
-    pairs = [match for match in matches.values() if match.test not in used]
+                without_reference.add(place)
+    used = {place for place, _ in matches.values()}
+    pairs = {test: match for test, match in matches.items() if test not in used}
     if not pairs:
-        raise _nothing_found(patterns, files, root, bool(references), bool(orphans))
-    listing = _labelled(pairs)
-    left = {place: None for one in patterns for place in files[one].values()}
-    left = {place: None for place in left if place not in used and place not in matches}
-    listing.problems += _leftovers(list(left), references, orphans, root)
+        raise _nothing_found(files, root, bool(references), bool(without_reference))
+    listing = _listing_of(pairs)
+    seen = dict.fromkeys(place for found in files.values() for place in found.values())
+    left = [place for place in seen if place not in used and place not in matches]
+    listing.problems += _unmatched(left, references, without_reference, root)
     return listing
 
 
-def _heeded(pattern: Pattern, ignore: list[str], root: str, options: Options) -> dict[str, str]:
+def _files(
+    pattern: PathPattern, ignore: list[str], root: str, options: StorageOptions
+) -> dict[str, str]:
     def is_ignored(path: str) -> bool:
         names = (pattern.folder + path, path.rpartition("/")[2])
         return any(fnmatch(name, glob) for name in names for glob in ignore)
 
-    files = pattern.files(root, options, _STRAY_DEPTH)
+    files = pattern.files(root, options, _EXTRA_DEPTH)
     return {path: place for path, place in files.items() if not is_ignored(path)}
 
 
-def _best(
-    test: str, readings: list[Fields], keys: set[str], references: References
-) -> _Match | None:
-    """Of the readings that have a reference, that with the longest name for it.
+def _match(
+    test: str, readings: list[FieldValues], shared: set[str], references: _ReferencesByFields
+) -> tuple[str, FieldValues] | None:
+    """A test file's reference and fields. `shared` are the fields that references have too.
 
-    So `{item}_{codec}` takes `big_band_he_aac` apart as the references suggest.
+    Of the readings that have a reference, the one with the longest name for it wins. So
+    `{item}_{codec}` takes `big_band_he_aac` apart as the references suggest.
     """
-    for fields in sorted(readings, key=lambda fields: -sum(len(fields[key]) for key in keys)):
-        found = references.get(frozenset((key, fields[key]) for key in keys), [])
-        if len(others := sorted(set(found) - {test})) > 1:
-            names = listed([name_of(place) for place in others])
+    for fields in sorted(readings, key=lambda fields: -sum(len(fields[key]) for key in shared)):
+        found = references.get(frozenset((key, fields[key]) for key in shared), [])
+        others = sorted(set(found) - {test})
+        if len(others) > 1:
             raise PeaqxError(
-                f"{name_of(test)} has more than one reference: {names}. "
+                f"{name_of(test)} has more than one reference: {listed(map(name_of, others))}. "
                 "Narrow the pattern 'reference', or list files under 'ignore'."
             )
         if others:
-            labels = {name: parse_label(name_of(text)) for name, text in fields.items()}
-            return _Match(test, others[0], labels)
+            return others[0], {name: parse_label(name_of(text)) for name, text in fields.items()}
     return None
 
 
-def _labelled(matches: list[_Match]) -> Listing:
-    items = item_labels([match.reference for match in matches])
-    rows = [
-        (
-            m.fields.get("item", item),
-            parse_bitrate(m.fields.get("bitrate", "")),
-            m.reference,
-            m.test,
-        )
-        for m, item in zip(matches, items, strict=True)
-    ]
-    unnamed = [row for row, m in zip(rows, matches, strict=True) if "codec" not in m.fields]
-    codecs, listing = iter(codec_labels(unnamed)), Listing()
-    for match, (item, bitrate, *_) in zip(matches, rows, strict=True):
-        cell = Cell(item, match.fields.get("codec") or next(codecs), bitrate)
-        listing.add(cell, match.reference, match.test)
-        listing.extras[cell] = {k: v for k, v in match.fields.items() if k not in Cell._fields}
+def _listing_of(matches: _Matches) -> Listing:
+    """The fields item, codec and bitrate label a pair, and any others are further columns."""
+    pairs, extras = [], []
+    for test, (reference, fields) in matches.items():
+        item, codec, bitrate = (fields.get(name, "") for name in PairLabels._fields)
+        pairs.append(FilePair(reference, test, item, codec, parse_bitrate(bitrate)))
+        extras.append({k: text for k, text in fields.items() if k not in PairLabels._fields})
+    listing = Listing()
+    for labels, pair, columns in zip(complete_labels(pairs), pairs, extras, strict=True):
+        listing.add(labels, pair.reference, pair.test)
+        listing.extras[labels] = columns
     return listing
 
 
-def _leftovers(left: list[str], references: References, orphans: set[str], root: str) -> list[str]:
-    originals = {place for places in references.values() for place in places}
+def _unmatched(
+    left: list[str], references: _ReferencesByFields, without_reference: set[str], root: str
+) -> list[str]:
+    """A sentence for each reason why audio files are `left` without a pair."""
+    all_references = {place for places in references.values() for place in places}
     groups: dict[str, list[str]] = {}
     for place in left:
-        if place in originals:
+        if place in all_references:
             groups.setdefault("No test file goes with", []).append(place)
-        elif place in orphans:
+        elif place in without_reference:
             groups.setdefault("No reference goes with", []).append(place)
         elif place.lower().partition("::")[0].endswith(AUDIO_SUFFIXES):
             groups.setdefault("No pattern matches", []).append(place)
     start = name_of(root).rstrip("/") + "/"
     return [
-        f"{cause} {listed([name_of(place).removeprefix(start) for place in places])}."
+        f"{cause} {listed(name_of(place).removeprefix(start) for place in places)}."
         for cause, places in groups.items()
     ]
 
 
 def _nothing_found(
-    patterns: list[Pattern],
-    files: dict[Pattern, dict[str, str]],
-    root: str,
-    has_references: bool,
-    has_tests: bool,
+    files: dict[PathPattern, dict[str, str]], root: str, has_references: bool, has_tests: bool
 ) -> PeaqxError:
-    if has_references and has_tests:
-        cause = "no test file has a reference with the same fields"
+    reference, test, *_ = files
+    if not has_references:
+        cause = f"no file matches 'reference', {name_of(reference.text)}"
+    elif not has_tests:
+        cause = f"no file matches 'test', {name_of(test.text)}"
     else:
-        key, pattern = ("test", patterns[1]) if has_references else ("reference", patterns[0])
-        cause = f"no file matches '{key}', {name_of(pattern.text)}"
-    seen = dict.fromkeys(name_of(one.folder + path) for one in patterns for path in files[one])
-    found = f" It holds {listed(list(seen), 3)}." if seen else ""
+        cause = "no test file has a reference with the same fields"
+    seen = dict.fromkeys(name_of(one.folder + path) for one in files for path in files[one])
+    found = f" It holds {listed(seen, 3)}." if seen else ""
     return PeaqxError(f"In {name_of(root)}, {cause}.{found} Check the patterns, or give --root.")

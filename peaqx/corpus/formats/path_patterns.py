@@ -2,14 +2,14 @@
 
 import os
 import re
-import unicodedata
 from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
 
-from peaqx.corpus.tables.values import parse_bitrate
+from peaqx.corpus.tables.values import composed, parse_bitrate
 from peaqx.errors import PeaqxError
-from peaqx.files.location import Options, cause_of, is_url, name_of
-from peaqx.files.paths import below, resolve
+from peaqx.files.paths import StorageOptions, below, is_url, name_of, resolve
+from peaqx.files.reading import cause_of, file_system_of
 
 MOST_FILES = 2_000_000
 
@@ -17,14 +17,28 @@ _TOKEN = re.compile(r"(\{[^{}/]*\}|\*|\?)")
 _MOST_TOKENS = 100
 _MOST_STEPS = 20_000  # Ways to try on one path, which a real pattern needs a few dozen of.
 
-Fields = dict[str, str]
+FieldValues = dict[str, str]
 
 
-class Pattern:
+def matching_files(text: str, root: str, storage_options: StorageOptions) -> list[str]:
+    """The files that a pattern matches. A path without wildcards is given even if it is missing."""
+    pattern = PathPattern(text)
+    if pattern.is_plain:
+        return [resolve(text, root)]
+    files = pattern.files(root, storage_options)
+    return [place for path, place in files.items() if pattern.readings(path)]
+
+
+class PathPattern:
     """A path in which `{name}` and `*` stand for part of a name, and `?` for one character.
 
-    Raises `ValueError` for text that is no pattern. Letter case matters only in the folders before
-    the first of these.
+    Raises `ValueError` for text that is no pattern. A regular expression would not do, since it
+    finds only one of the ways in which a path can be read.
+
+    Attributes:
+        is_plain: Whether it has no field and no wildcard.
+        folder: The folders before the first of these. Letter case matters only here.
+        fields: The names in braces, in lower case.
     """
 
     def __init__(self, text: str) -> None:
@@ -33,69 +47,10 @@ class Pattern:
         fixed = re.split(r"[{*]" if is_url(text) else r"[{*?]", path)[0]
         self.is_plain = fixed == path
         self.folder = path[: fixed.rfind("/") + 1]
-        rest = unicodedata.normalize("NFC", path[len(self.folder) :])
+        rest = composed(path[len(self.folder) :])
         self._depth = rest.count("/")
         self._tokens = list(filter(None, _TOKEN.split(rest)))
         self.fields = {token[1:-1].lower() for token in self._tokens if token[0] == "{"}
-        self._check(rest)
-
-    def files(self, root: str, storage_options: Options, deeper: int = 0) -> dict[str, str]:
-        """The place of every file down to `deeper` below the pattern, by its path from `folder`."""
-        start = resolve(self.folder, root) if self.folder else root
-        depth = self._depth + deeper
-        found = _remote(start, depth, storage_options) if is_url(start) else _local(start, depth)
-        paths = []
-        for path in found:
-            paths.append(path)
-            if len(paths) > MOST_FILES:
-                raise PeaqxError(
-                    f"{name_of(start)} holds more than {MOST_FILES:,} files, the limit."
-                )
-        paths.sort(key=_counting_order)
-        return {unicodedata.normalize("NFC", path): below(start, path) for path in paths}
-
-    def readings(self, path: str) -> list[Fields]:
-        """Each way in which the fields can make up `path`, those with long first fields first."""
-        if path.count("/") != self._depth:
-            return []
-        found: list[Fields] = []
-        pending: list[tuple[int, int, Fields]] = [(0, 0, {})]
-        for _ in range(_MOST_STEPS):
-            if not pending:
-                return found
-            token, at, fields = pending.pop()
-            if token < len(self._tokens):
-                pending += [(token + 1, *step) for step in self._steps(token, path, at, fields)]
-            elif at == len(path):
-                found.append(fields)
-        raise PeaqxError(f"The pattern {self.text!r} can be read into {path} in too many ways.")
-
-    def _steps(
-        self, index: int, path: str, at: int, fields: Fields
-    ) -> Iterator[tuple[int, Fields]]:
-        """Where a token that starts at `at` can end, with the fields known by then."""
-        token, last = self._tokens[index], (path + "/").index("/", at)
-        name = token[1:-1].lower() if token[0] == "{" else None
-        if token == "?":
-            yield from [(at + 1, fields)] * (at < last)
-        elif name in fields:
-            yield from [(at + len(fields[name]), fields)] * path.startswith(fields[name], at)
-        elif name is None and token != "*":
-            yield from [(at + len(token), fields)] * (
-                path[at : at + len(token)].lower() == token.lower()
-            )
-        else:
-            for end in range(at + bool(name), last + 1):
-                if self._can_follow(index + 1, path, end) and _suits(name, path[at:end]):
-                    yield end, fields | {name: path[at:end]} if name else fields
-
-    def _can_follow(self, index: int, path: str, at: int) -> bool:
-        if index == len(self._tokens):
-            return at == len(path)
-        first = self._tokens[index][0]
-        return first in "{*?" or path[at : at + 1].lower() == first.lower()
-
-    def _check(self, rest: str) -> None:
         if set("{}") & set(_TOKEN.sub("", rest)) or not all(map(str.isidentifier, self.fields)):
             raise ValueError("braces must hold a name, as in {item}")
         if "**" in rest:
@@ -105,25 +60,76 @@ class Pattern:
         if len(self._tokens) > _MOST_TOKENS:
             raise ValueError(f"a pattern can have at most {_MOST_TOKENS} parts")
 
+    def files(self, root: str, storage_options: StorageOptions, deeper: int = 0) -> dict[str, str]:
+        """Every file down to `deeper` folders below the pattern's depth, whether it matches or not.
 
-def matches(text: str, root: str, storage_options: Options) -> list[str]:
-    """The files that a path names: with no wildcard itself, whether it exists or not."""
-    pattern = Pattern(text)
-    if pattern.is_plain:
-        return [resolve(text, root)]
-    files = pattern.files(root, storage_options)
-    return [place for path, place in files.items() if pattern.readings(path)]
+        The keys are paths from `folder`, and the values are absolute paths or URLs.
+        """
+        start = resolve(self.folder, root) if self.folder else root
+        depth = self._depth + deeper
+        found = _remote(start, depth, storage_options) if is_url(start) else _local(start, depth)
+        paths = list(islice(found, MOST_FILES + 1))
+        if len(paths) > MOST_FILES:
+            raise PeaqxError(f"{name_of(start)} holds more than {MOST_FILES:,} files, the limit.")
+        return {composed(path): below(start, path) for path in sorted(paths, key=_counting_order)}
+
+    def readings(self, path: str) -> list[FieldValues]:
+        """Each way in which the fields can make up `path`, those with long first fields first."""
+        if path.count("/") != self._depth:
+            return []
+        found: list[FieldValues] = []
+        # Each attempt has the next token, the place in the path, and the fields known so far.
+        attempts: list[tuple[int, int, FieldValues]] = [(0, 0, {})]
+        for _ in range(_MOST_STEPS):
+            if not attempts:
+                return found
+            index, at, fields = attempts.pop()
+            if index < len(self._tokens):
+                attempts += [(index + 1, *step) for step in self._steps(index, path, at, fields)]
+            elif at == len(path):
+                found.append(fields)
+        raise PeaqxError(f"The pattern {self.text!r} can be read into {path} in too many ways.")
+
+    def _steps(
+        self, index: int, path: str, at: int, fields: FieldValues
+    ) -> list[tuple[int, FieldValues]]:
+        """Where a token that starts at `at` can end, each with the fields known by then."""
+        token, name_end = self._tokens[index], (path + "/").index("/", at)
+        if token == "?":
+            return [(at + 1, fields)] if at < name_end else []
+        if token == "*":
+            return [(end, fields) for end in self._ends(index, path, at, name_end)]
+        if token[0] != "{":
+            end = at + len(token)
+            return [(end, fields)] if path[at:end].lower() == token.lower() else []
+        name = token[1:-1].lower()
+        if name in fields:  # A field that comes twice has the same value both times.
+            return [(at + len(fields[name]), fields)] if path.startswith(fields[name], at) else []
+        return [
+            (end, fields | {name: path[at:end]})
+            for end in self._ends(index, path, at + 1, name_end)
+            if name != "bitrate" or _is_bitrate(path[at:end])
+        ]
+
+    def _ends(self, index: int, path: str, first: int, last: int) -> list[int]:
+        """Those places from `first` to `last` at which the token after `index` could begin."""
+        ends = range(first, last + 1)
+        if index + 1 == len(self._tokens):
+            return [end for end in ends if end == len(path)]
+        following = self._tokens[index + 1][0].lower()
+        return [end for end in ends if following in ("?", path[end : end + 1].lower())]
 
 
-def _suits(name: str | None, value: str) -> bool:
+def _is_bitrate(text: str) -> bool:
     try:
-        return name != "bitrate" or parse_bitrate(value) >= 0
+        parse_bitrate(text)
     except ValueError:
         return False
+    return True
 
 
 def _counting_order(path: str) -> list[str]:
-    """item2 comes before item10."""
+    """A sort key by which item2 comes before item10."""
     return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", path)]
 
 
@@ -132,18 +138,16 @@ def _is_hidden(name: str) -> bool:
 
 
 def _local(folder: str, depth: int) -> Iterator[str]:
-    """Links are followed, which the depth makes safe."""
+    """The relative paths of the files. Links are followed, which the depth makes safe."""
     for parent, folders, files in os.walk(folder, followlinks=True):
         parts = Path(parent).relative_to(folder).parts
         folders[:] = [name for name in folders if len(parts) < depth and not _is_hidden(name)]
         yield from ("/".join([*parts, name]) for name in files if not _is_hidden(name))
 
 
-def _remote(url: str, depth: int, storage_options: Options) -> Iterator[str]:
-    from fsspec.core import url_to_fs
-
+def _remote(url: str, depth: int, storage_options: StorageOptions) -> Iterator[str]:
     try:
-        system, folder = url_to_fs(url, **(storage_options or {}))
+        system, folder = file_system_of(url, storage_options)
         system.invalidate_cache(folder)
         found = system.find(folder, maxdepth=depth + 1)
     except Exception as error:  # Every file system has its own errors, which may quote secrets.

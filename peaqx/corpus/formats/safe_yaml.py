@@ -1,4 +1,8 @@
-"""YAML as plain lists, dicts and text, within limits. No tag is obeyed, so no code can run."""
+"""YAML as plain lists, dicts and text, within limits. No tag is obeyed, so no code can run.
+
+PyYAML parses the text into events, and the document is built from those. Its own loaders set no
+limit on nesting or on what aliases expand to, and silently take the last of two equal keys.
+"""
 
 from collections.abc import Iterator
 from typing import Any
@@ -7,7 +11,7 @@ import yaml
 
 from peaqx.corpus.tables.reader import decode, read_bytes
 from peaqx.errors import PeaqxError
-from peaqx.files.location import Options, name_of
+from peaqx.files.paths import StorageOptions, name_of
 
 MOST_BYTES = 4 << 20
 MOST_NESTING = 32
@@ -28,7 +32,7 @@ class Unquoted(str):
     """A scalar without quotation marks. It stays text, as 007 and NO must, until a schema asks."""
 
 
-def read_yaml(place: str, storage_options: Options) -> Any:
+def read_yaml(place: str, storage_options: StorageOptions) -> Any:
     """The one document of a file; None if it is empty."""
     name = name_of(place)
     return parse_yaml(decode(read_bytes(place, storage_options, MOST_BYTES), name), name)
@@ -38,9 +42,10 @@ def parse_yaml(text: str, name: str, *, repeated_keys: bool = False) -> Any:
     """The one document in `text`. With `repeated_keys`, the first of two equal keys counts."""
     try:
         events = yaml.parse(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))
-        return _Builder(events, name, repeated_keys).document()
+        return _DocumentBuilder(events, name, repeated_keys).document()
     except yaml.MarkedYAMLError as error:
-        line = (error.problem_mark or error.context_mark or yaml.Mark("", 0, 0, 0, None, 0)).line
+        mark = error.problem_mark or error.context_mark
+        line = mark.line if mark else 0
         written = "".join(text.split("\n")[line : line + 1])
         hint = _BRACES if "{" in written or "*" in written else ""
         hint = " Indent with spaces, not tabs." if "\t" in written else hint
@@ -50,9 +55,12 @@ def parse_yaml(text: str, name: str, *, repeated_keys: bool = False) -> Any:
         raise PeaqxError(f"{name} is not YAML: it holds characters that text does not.") from None
 
 
-class _Builder:
+class _DocumentBuilder:
+    """Builds a document from the parser's events, and measures it against the limits meanwhile."""
+
     def __init__(self, events: Iterator[Any], name: str, repeated_keys: bool) -> None:
         self._events, self._name, self._repeated_keys = events, name, repeated_keys
+        # Each anchor's value, the number of values in that, and its levels of nesting.
         self._anchors: dict[str, tuple[Any, int, int]] = {}
         self._values = self._aliases = self._deepest = 0
 

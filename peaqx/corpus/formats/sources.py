@@ -6,14 +6,15 @@ from pathlib import Path
 from peaqx.corpus.formats.manifest import read_manifest
 from peaqx.corpus.listing import Listing
 from peaqx.errors import PeaqxError
-from peaqx.files.location import Location, Options, is_url, name_of
-from peaqx.files.paths import absolute, folder_of
+from peaqx.files.paths import Location, StorageOptions, absolute, folder_of, is_url, name_of
 
 _PACKAGE = Path(__file__).parents[2]
 
 
-def read_listing(source: Location, root: Location | None, storage_options: Options) -> Listing:
-    """What `source` says, without a look at any audio."""
+def read_listing(
+    source: Location, root: Location | None, storage_options: StorageOptions
+) -> Listing:
+    """What a manifest or a catalog says, with the arguments of `open_corpus`. Opens no audio."""
     if not isinstance(source, str | os.PathLike):
         raise PeaqxError(f"A corpus is opened from a path or a URL, not a {type(source).__name__}.")
     place, folder = _locate(os.fspath(source), root), None if root is None else absolute(root)
@@ -35,6 +36,7 @@ def _shipped_catalogs() -> dict[str, Path]:
 
 
 def _locate(source: str, root: Location | None) -> str:
+    """The path or URL of a source, which may be the name of a catalog that comes with peaqx."""
     if is_url(source) or os.path.isfile(source):  # noqa: PTH113
         return source
     shipped = _shipped_catalogs()

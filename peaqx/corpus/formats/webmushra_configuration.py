@@ -1,19 +1,30 @@
-"""YAML as webMUSHRA reads it. Its parser, yaml.js 0.3, accepts much that the standard does not.
+"""A webMUSHRA configuration: the sounds that it plays, under the names that its results use.
 
-There a value without quotation marks is the rest of its line and all the lines indented under
+Its YAML is read as webMUSHRA reads it. That parser, yaml.js 0.3, accepts much that the standard
+does not: a value without quotation marks is the rest of its line and all the lines indented under
 it, whatever they hold, and of two equal keys the first counts. Such values are put in quotation
 marks here, and the structure is left to the reader of standard YAML.
 """
 
 import json
+import os
 import re
+from collections.abc import Callable, Iterator
 from contextlib import suppress
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+from urllib.parse import unquote
 
 from peaqx.corpus.formats.safe_yaml import MOST_BYTES, Unquoted, parse_yaml
 from peaqx.corpus.tables.reader import decode, read_bytes
+from peaqx.corpus.tables.values import composed, parse_label
 from peaqx.errors import PeaqxError
-from peaqx.files.location import Options, name_of
+from peaqx.files.paths import StorageOptions, is_url, name_of, resolve
+
+HIDDEN_REFERENCE = "reference"
+ANCHORS = {"anchor35": "createAnchor35", "anchor70": "createAnchor70"}
+"""The names of the anchors that the browser makes, and the keys that ask for them."""
+NO_ID = "no id"
 
 _QUOTED = r""""(?:[^"\\]|\\.)*+"|'(?:[^']|'')*+'"""
 _LINE = re.compile(
@@ -30,24 +41,76 @@ _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,2})?", re.ASCII)
 _LONGEST_NUMBER = 15  # Digits that a float holds exactly.
 
 
-def read_configuration(place: str, storage_options: Options) -> Any:
-    """A webMUSHRA configuration, as lists, dicts and text."""
-    name, content = name_of(place), read_bytes(place, storage_options, MOST_BYTES)
-    try:
-        text = decode(content, name)
-    except PeaqxError:  # A browser goes on, and so the test ran.
-        text = content.decode("utf-8-sig", errors="replace")
-    return parse_yaml(_standard_yaml(text), name, repeated_keys=True)
+RatingKey = tuple[str, str]
+"""What the results file a rating under: a page's id and a stimulus's name."""
 
 
-def stated_test_id(place: str, storage_options: Options) -> str | None:
-    """The `testId` of a configuration that cannot be read whole, if its line can be."""
+class Stimulus(NamedTuple):
+    """A sound's labels as the configuration has them, and its files.
+
+    An anchor that the browser makes has no test file.
+    """
+
+    page: str
+    name: str
+    reference: str
+    test: str
+
+
+@dataclass(frozen=True, eq=False)
+class Configuration:
+    """The stimuli of one configuration file.
+
+    Attributes:
+        name: What messages call the file.
+        results_folder: The name of the folder that its results go to, from its `testId`.
+        stimuli: A key has several where the results cannot tell them apart.
+    """
+
+    name: str
+    results_folder: str
+    stimuli: dict[RatingKey, list[Stimulus]]
+
+    def files(self, key: RatingKey) -> set[tuple[str, str]]:
+        return {(one.reference, one.test) for one in self.stimuli[key]}
+
+
+def read_configuration(
+    place: str,
+    root: str,
+    page_types: tuple[str, ...],
+    rated: set[RatingKey],
+    options: StorageOptions,
+) -> Configuration:
+    """The stimuli on the pages of these types. `rated` are the keys that the results have."""
+    document, name = read_document(place, options), name_of(place)
+    document = document if isinstance(document, dict) else {}
+    pages = [page for page in _pages(document.get("pages")) if page.get("type") in page_types]
+    stimuli = [one for page in pages for one in _stimuli(page, root, name)]
+    # Results that went through other programs may have their labels as the configuration does.
+    spellings = _by_key(stimuli, as_in_results), _by_key(stimuli, str)
+    by_key = max(spellings, key=lambda one: len(rated & one.keys()))
+    return Configuration(name, results_folder(as_in_results(document.get("testId", ""))), by_key)
+
+
+def stated_results_folder(place: str, storage_options: StorageOptions) -> str | None:
+    """That of a configuration that cannot be read whole, if the line of its `testId` can be."""
     with suppress(PeaqxError):
         content = read_bytes(place, storage_options, MOST_BYTES)
         if line := re.search(r"^\W*(testId *:.*)", content.decode(errors="replace"), re.MULTILINE):
             document = parse_yaml(_standard_yaml(line[1]), name_of(place))
-            return str(as_in_results(document["testId"])) if isinstance(document, dict) else None
+            if isinstance(document, dict):
+                return results_folder(as_in_results(document["testId"]))
     return None
+
+
+def results_folder(test_id: object) -> str:
+    """The name of the folder in which webMUSHRA keeps a test's results."""
+    return re.sub(r"\W+", "-", composed(str(test_id))).lower()
+
+
+def rating_key(page: str, name: str) -> RatingKey:
+    return parse_label(composed(page)), parse_label(composed(name))
 
 
 def as_in_results(label: str) -> str:
@@ -63,8 +126,66 @@ def _is_number(text: str) -> bool:
     return len(text) <= _LONGEST_NUMBER and bool(_NUMBER.fullmatch(text))
 
 
+def _pages(node: Any) -> Iterator[dict[str, Any]]:
+    """Pages that are shown in random order stand in lists within the list."""
+    if isinstance(node, dict):
+        yield node
+    elif isinstance(node, list):
+        for part in node:
+            yield from _pages(part)
+
+
+def _stimuli(page: dict[str, Any], root: str, name: str) -> Iterator[Stimulus]:
+    label, reference, paths = page.get("id") or NO_ID, page.get("reference"), page.get("stimuli")
+    if isinstance(paths, list) or not paths:  # The stimuli of a list are named by their places.
+        paths = {str(number): path for number, path in enumerate(paths or [])}
+    texts = [label, reference, *paths.values()] if isinstance(paths, dict) else [None]
+    if not all(isinstance(text, str) for text in texts):
+        raise PeaqxError(
+            f"{name}: the page {page.get('id') or page.get('name')!r} needs a 'reference' and "
+            "'stimuli', each with its path."
+        )
+    reference = _served_file(str(reference), root)
+    for key, path in paths.items():
+        yield Stimulus(label, key, reference, _served_file(path, root))
+    if page["type"] == "mushra":
+        for anchor, switch in ANCHORS.items():
+            if str(page.get(switch)).lower() not in ("none", "false", "0", ""):
+                yield Stimulus(label, anchor, reference, "")
+        if HIDDEN_REFERENCE in paths:  # The browser's own hidden reference has that name too.
+            yield Stimulus(label, HIDDEN_REFERENCE, reference, reference)
+
+
+def _served_file(written: str, root: str) -> str:
+    """To the browser a path is a URL: it may have %20 and a query, and / is the root."""
+    place = resolve(str(written), root)
+    if is_url(place) or os.path.lexists(place):
+        return place
+    served = resolve(unquote(written.partition("?")[0]).lstrip("/"), root)
+    return served if os.path.lexists(served) else place
+
+
+def _by_key(
+    stimuli: list[Stimulus], spelled: Callable[[str], str]
+) -> dict[RatingKey, list[Stimulus]]:
+    by_key: dict[RatingKey, list[Stimulus]] = {}
+    for one in stimuli:
+        by_key.setdefault(rating_key(spelled(one.page), spelled(one.name)), []).append(one)
+    return by_key
+
+
+def read_document(place: str, storage_options: StorageOptions) -> Any:
+    """A configuration as lists, dicts and text."""
+    name, content = name_of(place), read_bytes(place, storage_options, MOST_BYTES)
+    try:
+        text = decode(content, name)
+    except PeaqxError:  # A browser goes on, and so the test ran.
+        text = content.decode("utf-8-sig", errors="replace")
+    return parse_yaml(_standard_yaml(text), name, repeated_keys=True)
+
+
 def _standard_yaml(text: str) -> str:
-    """Each line keeps its number, so that an error names the right one."""
+    """The same document in standard YAML. Lines keep their numbers, for error messages."""
     text = _UNPRINTABLE.sub(" ", re.sub(r"\r\n?", "\n", text))
     lines, start = [], 0
     while start < len(text):
@@ -92,7 +213,8 @@ def _entry(text: str, start: int) -> tuple[str, int]:
         return head + text[line.start("value") : end].replace("\t", " "), end
     if quoted := _WHOLE_QUOTED.match(text, line.start("value")):
         return head + _scalar(quoted[1]), quoted.end()
-    column = len(lead) if key else lead.rfind("-") if "-" in lead else len(lead) - 1
+    # The value goes on in the lines that are indented beyond its key, or else beyond its dash.
+    column = len(lead) if key else len(lead.rstrip() or lead) - 1
     more, end = _continuation(text, end, column)
     if _BLOCK_TEXT.fullmatch(value):
         return head + _quoted(" ".join(more)), end

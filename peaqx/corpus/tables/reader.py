@@ -1,18 +1,26 @@
-"""Tables as spreadsheets save them, read as text: CSV, TSV and xlsx."""
+"""From a CSV, TSV or xlsx file to a `Table`: its encoding, its delimiter and its header row."""
 
 import codecs
 import csv
 import io
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, suppress
-from dataclasses import dataclass, field
 from itertools import chain, islice
 
-from peaqx.corpus.tables.table import MOST_BYTES, MOST_COLUMNS, MOST_ROWS, Numbered, Unsaved
+from peaqx.corpus.tables.table import (
+    MOST_BYTES,
+    MOST_COLUMNS,
+    MOST_ROWS,
+    NumberedRows,
+    Row,
+    Table,
+    listed,
+)
 from peaqx.corpus.tables.values import composed
 from peaqx.errors import PeaqxError
-from peaqx.files.location import Bytes, Location, Options, name_of
+from peaqx.files.paths import Location, StorageOptions, name_of
+from peaqx.files.reading import FileReader
 
 _TITLE_ROWS = 100
 _LAST_LINE = "\uffff"
@@ -31,7 +39,7 @@ _ALIASES = {
     "test_path": "test",
     "subject": "listener",
 }
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -43,61 +51,50 @@ _BLANKS = " \t\r\n\x0b\x0c\x1a\xa0\u2009\u200b\u200e\u200f\u202a\u202c\u202f\u30
 # well-formed UTF-8 letter means that the file mixes two encodings.
 _NOT_WESTERN = re.compile(rb"[\x80-\x9f\xa1-\xff]{4}|[\xc3-\xc5][\x80-\xbf]|\x83.\x83")
 
-Mend = Callable[[list[str], list[str]], list[str]]
-"""From the headings and a row as it was written to the row as it was meant."""
+
+def read_table(
+    place: Location,
+    lacks: Callable[[set[str]], str],
+    *,
+    renamed: Mapping[str, str] | None = None,
+    repair_row: Callable[[list[str], list[str]], list[str]] | None = None,
+    storage_options: StorageOptions = None,
+) -> Table:
+    """The table under the first row that has the columns needed.
+
+    Args:
+        place: The path or URL of the file.
+        lacks: Says in words what a set of column names lacks, or "" if it lacks nothing.
+        renamed: For a column's name, the heading to look for in its place.
+        repair_row: Takes the headings and a row as it was written, and gives it as it was meant.
+        storage_options: For fsspec, if `place` is a URL.
+    """
+    name, content = name_of(place), read_bytes(place, storage_options, MOST_BYTES)
+    headings, names, rows, decimal_comma = _find_header(content, name, lacks, renamed or {})
+    table = Table(name, _columns(names, headings, name), decimal_comma=decimal_comma)
+    for number, cells in rows:
+        if not _is_header(cells, headings, names) and not _is_comment(cells):
+            _append(table, number, repair_row(headings, cells) if repair_row else cells, names)
+    return table
 
 
-@dataclass(frozen=True)
-class Row:
-    """A row's number as a spreadsheet or an editor shows it, and its text by column."""
-
-    number: int
-    cells: dict[str, str]
-
-
-@dataclass(frozen=True)
-class Table:
-    """Rows of trimmed text, under column names in lower case with underscores."""
-
-    name: str
-    columns: dict[str, str]
-    """Each column's name, and its heading as it was written."""
-    rows: list[Row]
-    decimal_comma: bool
-    """Whether a comma in a number can only be a decimal mark."""
-    problems: list[str] = field(default_factory=list)
-    """Sentences on what is doubtful in it, added as it is interpreted."""
-
-    def text(self, row: Row, column: str) -> str:
-        """A cell's text, or "". A formula that has no value is an error."""
-        if isinstance(text := row.cells.get(column, ""), Unsaved):
-            raise self.error(
-                [row],
-                f"the formula under '{self.columns[column]}' was saved without its value. Open the "
-                "workbook in a spreadsheet program, recalculate it and save it.",
-            )
-        return text
-
-    def error(self, rows: Iterable[Row], cause: str) -> PeaqxError:
-        """An error that names this table and `rows`."""
-        return PeaqxError(f"{self.at(rows)}: {cause}")
-
-    def at(self, rows: Iterable[Row]) -> str:
-        """Such as "test.csv, rows 3 and 7"."""
-        numbers = [str(row.number) for row in rows]
-        return f"{self.name}, {'rows' if len(numbers) > 1 else 'row'} {listed(numbers)}"
-
-
-def listed(names: list[str], most: int = 8) -> str:
-    """Such as "a, b and c", cut short after `most`."""
-    if len(names) > most:
-        names = [*names[:most], f"{len(names) - most} more"]
-    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
-
-
-def column_name(heading: str) -> str:
-    """ "Bitrate (kbps)" as "bitrate_kbps"."""
-    return re.sub(r"[\W_]+", "_", heading.casefold()).strip("_")
+def _find_header(
+    content: bytes, name: str, lacks: Callable[[set[str]], str], renamed: Mapping[str, str]
+) -> tuple[list[str], list[str], NumberedRows, bool]:
+    """The headings, their column names, the rows below them, and `Table.decimal_comma`."""
+    nearest: list[str] = []
+    for rows, decimal_comma in _ways_to_read(content, name):
+        for _, headings in islice(rows, _TITLE_ROWS):
+            names = _column_names(headings[:MOST_COLUMNS], renamed)
+            if not lacks(set(names)):
+                return headings, names, rows, decimal_comma
+            nearest = max(nearest, list(filter(column_name, headings)), key=len)
+    if not nearest:
+        raise PeaqxError(f"{name} is empty, or has no row of headings.")
+    raise PeaqxError(
+        f"{name} has no header row with {lacks(set(_column_names(nearest, renamed)))}. "
+        f"The nearest thing to one has {listed([repr(text[:40]) for text in nearest], 12)}."
+    )
 
 
 def lacking(needed: Mapping[str, str], columns: set[str]) -> str:
@@ -106,10 +103,10 @@ def lacking(needed: Mapping[str, str], columns: set[str]) -> str:
     return f"the column{'s' * (len(missing) > 1)} {listed(missing)}" if missing else ""
 
 
-def read_bytes(place: Location, storage_options: Options, most: int) -> bytes:
+def read_bytes(place: Location, storage_options: StorageOptions, most: int) -> bytes:
     """All of a file, if it has at most `most` bytes."""
     try:
-        with closing(Bytes(place, storage_options)) as file:
+        with closing(FileReader(place, storage_options)) as file:
             if file.size > most:
                 raise PeaqxError(
                     f"{file.label} has {file.size / 2**20:.0f} MB, and the limit is "
@@ -122,70 +119,46 @@ def read_bytes(place: Location, storage_options: Options, most: int) -> bytes:
 
 def decode(content: bytes, name: str) -> str:
     """Text in UTF-8, -16 or -32, with or without a byte-order mark, or else in Windows-1252."""
-    encodings = [encoding for mark, encoding in _MARKS if content.startswith(mark)][:1]
-    head = content[:256]
-    if not encodings and head.count(0) > len(head) / 4:
-        encodings = ["utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"]
-    for encoding in encodings or ["utf-8", "cp1252"]:
+    for encoding in _possible_encodings(content):
         try:
             text = content.decode(encoding).rstrip("\0\x1a")
         except UnicodeDecodeError:
             continue
         odd = _NOT_WESTERN.search(content) if encoding == "cp1252" else None
-        if odd or "\0" in text:
-            line = text.count("\n", 0, odd.start() if odd else text.index("\0")) + 1
-            name += f", line {line},"
-            break
-        return text
+        if not odd and "\0" not in text:
+            return text
+        line = text.count("\n", 0, odd.start() if odd else text.index("\0")) + 1
+        name += f", line {line},"
+        break
     raise PeaqxError(f"{name} is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8.")
 
 
-def read_table(
-    place: Location,
-    lacks: Callable[[set[str]], str],
-    *,
-    renamed: Mapping[str, str] | None = None,
-    mend: Mend | None = None,
-    storage_options: Options = None,
-) -> Table:
-    """The table under the first row whose column names lack nothing.
-
-    `lacks` says in words what a set of names lacks. `renamed` gives the heading to look for in
-    place of a column's own name.
-    """
-    name = name_of(place)
-    content = read_bytes(place, storage_options, MOST_BYTES)
-    nearest: list[str] = []
-    for rows, decimal_comma in _readings(content, name):
-        for _, headings in islice(rows, _TITLE_ROWS):
-            names = _names(headings[:MOST_COLUMNS], renamed or {})
-            if not lacks(set(names)):
-                return _table(name, names, headings, rows, decimal_comma, mend)
-            nearest = max(nearest, list(filter(column_name, headings)), key=len)
-    if not nearest:
-        raise PeaqxError(f"{name} is empty, or has no row of headings.")
-    raise PeaqxError(
-        f"{name} has no header row with {lacks(set(_names(nearest, renamed or {})))}. "
-        f"The nearest thing to one has {listed([repr(text[:40]) for text in nearest], 12)}."
-    )
+def _possible_encodings(content: bytes) -> list[str]:
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if content.startswith(mark):
+            return [encoding]
+    head = content[:256]
+    if head.count(0) > len(head) / 4:  # In UTF-16, one byte of each Latin letter is 0.
+        return ["utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"]
+    return ["utf-8", "cp1252"]
 
 
-def _readings(content: bytes, name: str) -> Iterator[tuple[Iterator[tuple[int, list[str]]], bool]]:
-    """The rows of each sheet, or of the text under each delimiter."""
+def _ways_to_read(content: bytes, name: str) -> Iterator[tuple[NumberedRows, bool]]:
+    """The rows of each sheet, or of the text under each delimiter; and `Table.decimal_comma`."""
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise PeaqxError(f"{name} is an old or encrypted workbook. Save it as xlsx or CSV.")
     if content.startswith(b"PK\3\4"):
-        from peaqx.corpus.tables.workbook import sheets_of
+        from peaqx.corpus.tables.workbook import sheets_of  # openpyxl is slow to import.
 
         for sheet in sheets_of(content, name):
             yield _trimmed(sheet), False
         return
     text = decode(content, name)
     for delimiter in _DELIMITERS:
-        yield _trimmed(_split(text, delimiter)), delimiter == ";"
+        yield _trimmed(_csv_rows(text, delimiter)), delimiter == ";"
 
 
-def _split(text: str, delimiter: str) -> Numbered:
+def _csv_rows(text: str, delimiter: str) -> NumberedRows:
     # An open quotation mark would silently swallow all later rows: then it swallows this one too.
     lines = chain(io.StringIO(text, newline=None), [_LAST_LINE])
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
@@ -201,24 +174,34 @@ def _split(text: str, delimiter: str) -> Numbered:
     yield number, [_UNCLOSED]
 
 
-def _trimmed(rows: Numbered) -> Iterator[tuple[int, list[str]]]:
+def _trimmed(rows: NumberedRows) -> NumberedRows:
+    """The rows that hold anything, without blanks around their cells or empty cells at the end."""
     for number, cells in rows:
-        cells = [_plain(cell) if type(cell) is str else cell for cell in cells]
+        # Trimming would turn an UnsavedFormula or a Percentage into plain text.
+        cells = [_trimmed_cell(cell) if type(cell) is str else cell for cell in cells]
         while cells and not cells[-1]:
             cells.pop()
         if cells:
             yield number, cells
 
 
-def _plain(cell: str) -> str:
+def _trimmed_cell(cell: str) -> str:
     cell = cell.strip(_BLANKS)
     if cell.startswith('="') and cell.endswith('"'):  # How text such as 007 is kept from Excel.
         cell = cell[2:-1]
     return composed(cell)
 
 
-def _names(headings: list[str], renamed: Mapping[str, str]) -> list[str]:
-    """An alias counts only where the column that it stands for is missing."""
+def column_name(heading: str) -> str:
+    """A heading in lower case with underscores: "Bitrate (kbps)" gives "bitrate_kbps"."""
+    return re.sub(r"[\W_]+", "_", heading.casefold()).strip("_")
+
+
+def _column_names(headings: list[str], renamed: Mapping[str, str]) -> list[str]:
+    """The name of the column under each heading; "" for one that yields to a renamed column.
+
+    An alias counts only where the column that it stands for is missing.
+    """
     names = [column_name(heading) for heading in headings]
     wanted = {column_name(heading): name for name, heading in renamed.items()}
     names = [wanted.get(name, "" if name in renamed else name) for name in names]
@@ -228,41 +211,16 @@ def _names(headings: list[str], renamed: Mapping[str, str]) -> list[str]:
     return names
 
 
-def _table(
-    name: str,
-    names: list[str],
-    headings: list[str],
-    rest: Numbered,
-    decimal_comma: bool,
-    mend: Mend | None,
-) -> Table:
+def _columns(names: list[str], headings: list[str], file: str) -> dict[str, str]:
     if len(headings) > MOST_COLUMNS:
-        raise PeaqxError(f"{name} has {len(headings)} columns; the limit is {MOST_COLUMNS}.")
-    if twice := sorted({column for column in names if column and names.count(column) > 1}):
-        raise PeaqxError(f"{name} has more than one column {listed(twice)}. Rename or remove one.")
-    columns = {column: heading for column, heading in zip(names, headings, strict=True) if column}
-    table = Table(name, columns, [], decimal_comma)
-    for number, cells in rest:
-        if _is_header(cells, headings, names) or _is_comment(cells):
-            continue
-        cells = mend(headings, cells) if mend else cells
-        row = Row(number, {k: cell for k, cell in zip(names, cells, strict=False) if k and cell})
-        if cells == [_UNCLOSED]:
-            raise table.error([row], "a quotation mark is not closed.")
-        if len(cells) > len(names):
-            raise table.error(
-                [row],
-                f"{len(cells)} values stand under {len(names)} headings. Quote a value that holds "
-                "the separator, such as a number with a decimal comma.",
-            )
-        table.rows.append(row)
-        if len(table.rows) > MOST_ROWS:
-            raise PeaqxError(f"{name} has more rows than the limit of {MOST_ROWS:,}. Split it.")
-    return table
+        raise PeaqxError(f"{file} has {len(headings)} columns; the limit is {MOST_COLUMNS}.")
+    if twice := sorted({name for name in names if name and names.count(name) > 1}):
+        raise PeaqxError(f"{file} has more than one column {listed(twice)}. Rename or remove one.")
+    return {name: heading for name, heading in zip(names, headings, strict=True) if name}
 
 
 def _is_header(cells: list[str], headings: list[str], names: list[str]) -> bool:
-    """The header again, or the lower row of one that is merged over two.
+    """Whether a row is the header again, or the lower row of a header that is merged over two.
 
     Such a row has a heading in place of its test file or, in a table without files, of its item.
     """
@@ -273,3 +231,18 @@ def _is_header(cells: list[str], headings: list[str], names: list[str]) -> bool:
 
 def _is_comment(cells: list[str]) -> bool:
     return cells[0].startswith("# ") or (cells[0].startswith("#") and len(cells) == 1)
+
+
+def _append(table: Table, number: int, cells: list[str], names: list[str]) -> None:
+    row = Row(number, {k: cell for k, cell in zip(names, cells, strict=False) if k and cell})
+    if cells == [_UNCLOSED]:
+        raise table.error([row], "a quotation mark is not closed.")
+    if len(cells) > len(names):
+        raise table.error(
+            [row],
+            f"{len(cells)} values stand under {len(names)} headings. Quote a value that holds "
+            "the separator, such as a number with a decimal comma.",
+        )
+    if len(table.rows) == MOST_ROWS:
+        raise PeaqxError(f"{table.name} has more rows than the limit of {MOST_ROWS:,}. Split it.")
+    table.rows.append(row)

@@ -39,7 +39,7 @@ def speller(labels: Iterable[str]) -> Callable[[str], str]:
     return lambda label: known.get(composed(label)) or usual.get(folded(label), label)
 
 
-def is_missing(text: str) -> bool:
+def _is_missing(text: str) -> bool:
     """Whether text that should be a number says that there is none."""
     return text.translate(_MINUS).casefold() in _MISSING
 
@@ -49,7 +49,7 @@ def parse_number(text: str) -> float:
 
     Raises `ValueError` for anything else.
     """
-    if is_missing(text):
+    if _is_missing(text):
         return math.nan
     found = _SIGNED.fullmatch(text.translate(_MINUS)) if len(text) <= _LONGEST else None
     if found is None or math.isinf(value := float(found[1] + found[2].replace(",", "."))):
@@ -62,7 +62,7 @@ def parse_bitrate(text: str, *, decimal_comma: bool = False) -> float:
 
     Raises `ValueError` for anything else, and for "1,411" unless commas are known to be decimal.
     """
-    if is_missing(text):
+    if _is_missing(text):
         return 0.0
     found = _BITRATE.fullmatch(_GROUPING.sub("", text)) if len(text) <= _LONGEST else None
     if found is None:

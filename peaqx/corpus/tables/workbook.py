@@ -13,7 +13,13 @@ from xml.etree import ElementTree
 import openpyxl
 from openpyxl.utils.cell import coordinate_to_tuple, range_boundaries
 
-from peaqx.corpus.tables.table import MOST_BYTES, MOST_COLUMNS, Numbered, Percentage, Unsaved
+from peaqx.corpus.tables.table import (
+    MOST_BYTES,
+    MOST_COLUMNS,
+    NumberedRows,
+    Percentage,
+    UnsavedFormula,
+)
 from peaqx.errors import PeaqxError
 
 _LAST_ROW = 1 << 20  # That of Excel itself.
@@ -28,7 +34,7 @@ class _Markup:
     unsaved: dict[int, dict[int, str]] = field(default_factory=dict)
 
 
-def sheets_of(content: bytes, name: str) -> Iterator[Numbered]:
+def sheets_of(content: bytes, name: str) -> Iterator[NumberedRows]:
     """The numbered rows of each sheet, visible ones first.
 
     A formula gives its saved value. Merged cells give their value in each row, in the first of
@@ -49,11 +55,11 @@ def sheets_of(content: bytes, name: str) -> Iterator[Numbered]:
         yield _rows(sheet, content, name)
 
 
-def _rows(sheet: Any, content: bytes, name: str) -> Numbered:
+def _rows(sheet: Any, content: bytes, name: str) -> NumberedRows:
     sheet.reset_dimensions()  # Some programs state them wrongly.
     try:
         markup = _markup(content, sheet.title)
-        merged: dict[int, tuple[int, str]] = {}
+        merged: dict[int, tuple[int, str]] = {}  # By column, an open range's last row and text.
         for number, cells in enumerate(sheet.iter_rows(), start=1):
             if number > _LAST_ROW:
                 raise ValueError("it has more rows than a sheet can")
@@ -73,6 +79,7 @@ def _rows(sheet: Any, content: bytes, name: str) -> Numbered:
 
 
 def _shown(cell: Any) -> str:
+    """A cell's value as text. Its number format counts only where it changes the meaning."""
     value = cell.value
     if isinstance(value, bool):
         return str(value).upper()
@@ -103,10 +110,10 @@ def _markup(content: bytes, title: str) -> _Markup:
                 left, top, _, bottom = range_boundaries(element.attrib["ref"])
                 markup.merged_until.setdefault(top or 1, {})[left or 1] = bottom or _LAST_ROW
     # openpyxl writes formulas with no value. XlsxWriter gives them all 0, and asks for calculation.
-    is_void = is_uncalculated and {value for *_, value in formulas} <= {None, "0"}
+    are_placeholders = is_uncalculated and {value for *_, value in formulas} <= {None, "0"}
     for row, column, formula, value in formulas:
-        if value is None or is_void:
-            markup.unsaved.setdefault(row, {})[column] = Unsaved(f"={formula}")
+        if value is None or are_placeholders:
+            markup.unsaved.setdefault(row, {})[column] = UnsavedFormula(f"={formula}")
     return markup
 
 

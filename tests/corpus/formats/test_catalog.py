@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import peaqx
 from peaqx.corpus.formats.catalog_schema import Catalog
-from peaqx.corpus.formats.path_patterns import Pattern
+from peaqx.corpus.formats.path_patterns import PathPattern
 from peaqx.corpus.formats.safe_yaml import read_yaml
 from tests.corpus.trees import cells, plant, ragged, text
 
@@ -236,7 +236,7 @@ def test_faults_name_their_key_or_line(tmp_path, message):
 
 def test_a_pattern_that_reads_in_endless_ways_is_given_up():
     with pytest.raises(peaqx.PeaqxError, match="too many ways"):
-        Pattern("*a" * 20 + "b").readings("a" * 200)
+        PathPattern("*a" * 20 + "b").readings("a" * 200)
 
 
 names = st.text("ab_.é 0", min_size=1, max_size=5)
@@ -246,7 +246,7 @@ names = st.text("ab_.é 0", min_size=1, max_size=5)
 def test_a_path_made_by_a_pattern_reads_back(item, codec, bitrate):
     pattern = "{codec}/{item}_{codec}_{bitrate}k.wav"
     fields = {"item": item, "codec": codec, "bitrate": str(bitrate)}
-    readings = Pattern(pattern).readings(pattern.format(**fields))
+    readings = PathPattern(pattern).readings(pattern.format(**fields))
     assert fields in readings
     assert {pattern.format(**one) for one in readings} == {pattern.format(**fields)}
 

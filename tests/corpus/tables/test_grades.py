@@ -6,7 +6,7 @@ import pytest
 
 import peaqx
 from peaqx.analysis.joining import join
-from peaqx.corpus.formats.grade_table import read_grades
+from peaqx.corpus.tables.grades import read_grades
 from tests.corpus.trees import text
 
 CELL = ["item", "codec", "bitrate"]

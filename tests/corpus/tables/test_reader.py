@@ -88,7 +88,7 @@ REFUSED = {
     "rows 2 and 5: these are the same cell, 007 / aac at 64": PLAIN + "007,aac,64k,a,b",
     "rows 2 and 5: The item '007' has two references": PLAIN + "007,mp3,64,a,b",
     "rows 3 and 4: 4.5 under 'sdg' is off": PLAIN.replace("0.1", "4.5").replace("-3.5", "-5"),
-    "row 3: under 'sdg', 'good' is not a number": PLAIN.replace("0.1", "good"),
+    "row 3: 'good' under 'sdg' is not a number": PLAIN.replace("0.1", "good"),
     "row 2: 7 values stand under 6 headings": PLAIN.replace("-1.25", "-1,25"),
     "row 3: 'V2' is not a bitrate": PLAIN.replace("13.2", "V2"),
     "row 3: .* may mean 1411 or 1.411": PLAIN.replace("13.2", '"1,411"'),

@@ -5,7 +5,7 @@ import warnings
 import pytest
 
 import peaqx
-from peaqx.corpus.formats.grade_table import read_grades
+from peaqx.corpus.tables.grades import read_grades
 from tests.corpus.trees import text
 
 HEADER = "item,codec,listener,mushra\n"

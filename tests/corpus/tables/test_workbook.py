@@ -7,7 +7,7 @@ import openpyxl
 import pytest
 
 import peaqx
-from peaqx.corpus.formats.grade_table import read_grades
+from peaqx.corpus.tables.grades import read_grades
 from tests.corpus.trees import text
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
