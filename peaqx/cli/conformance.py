@@ -16,17 +16,17 @@ if TYPE_CHECKING:
 
 def conformance(
     folder: Annotated[Path, typer.Argument(help="Holds any of the ITU's 16 pairs, at any depth.")],
-    reading: options.Reading = None,
-    as_json: options.Json = False,
+    reading: options.ReadingFlag = None,
+    as_json: options.JsonFlag = False,
 ) -> None:
     """Compare both PEAQ versions with the ITU's values for its test pairs."""
     from peaqx.analysis.conformance import ITU_DI, TOLERANCE, VERSIONS, find_pairs, try_pair
     from peaqx.kernels.compilation import compilation_notice
     from peaqx.models.peaq.reading import name_of
     from peaqx.stages.planning.planner import make_plan
-    from peaqx.stages.planning.request import make_request
+    from peaqx.stages.planning.request import Request
 
-    plan = make_plan(make_request({}, models=VERSIONS, reading=reading, align=False))
+    plan = make_plan(Request.checked(models=VERSIONS, reading=reading, align=False))
     with compilation_notice(print_aside):
         trials = [try_pair(name, *files, plan) for name, files in find_pairs(folder).items()]
     missing = [name for name in ITU_DI if name not in {trial.name for trial in trials}]

@@ -1,13 +1,16 @@
-"""The flags that `pair` and `score` share, and how their text becomes the library's keywords."""
+"""The flags that several commands share, and how the scoring flags become a `Request`."""
 
 import json
 from contextlib import suppress
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from peaqx.errors import PeaqxError
+
+if TYPE_CHECKING:
+    from peaqx.stages.planning.request import Request
 
 
 def _flag(name: str, metavar: str, text: str) -> Any:
@@ -15,44 +18,63 @@ def _flag(name: str, metavar: str, text: str) -> Any:
 
 
 _MODELS = "basic (the default), advanced, 2f, energy, dix, perceval, taal, par."
-Model = Annotated[list[str] | None, _flag("--model", "NAME,...", _MODELS)]
-Reading = Annotated[
+ModelFlag = Annotated[list[str] | None, _flag("--model", "NAME,...", _MODELS)]
+ReadingFlag = Annotated[
     str | None, _flag("--reading", "NAME", "Of BS.1387: itu (the default), gstpeaq or kabal.")
 ]
-Level = Annotated[
+LevelFlag = Annotated[
     float | None, _flag("--level", "DB", "Listening level: dB SPL of a full-scale sine (92).")
 ]
-NoAlign = Annotated[bool, typer.Option("--no-align", help="Leave the test's lag in.")]
-Channels = Annotated[
+NoAlignFlag = Annotated[bool, typer.Option("--no-align", help="Leave the test's lag in.")]
+ChannelsFlag = Annotated[
     str | None, _flag("--channels", "0,1", "The one or two channels to score, counted from 0.")
 ]
-Option = Annotated[
+OptionFlag = Annotated[
     list[str] | None, _flag("--option", "MODEL.NAME=VALUE", "As in dix.bands=80; may be repeated.")
 ]
-Mapping = Annotated[
+MappingFlag = Annotated[
     Path | None, _flag("--mapping", "FILE", "Add the prediction of a mapping from `peaqx fit`.")
 ]
-Span = Annotated[
+SpanFlag = Annotated[
     str | None, _flag("--span", "START:STOP", "Grade only this stretch, in seconds, as in 10:20.")
 ]
-Segment = Annotated[
+SegmentFlag = Annotated[
     float | None, _flag("--segment", "SECONDS", "Grade each stretch of this length on its own.")
 ]
-Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+JsonFlag = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+
+Model = ModelFlag  # FORWARD
+Reading = ReadingFlag  # FORWARD
+Level = LevelFlag  # FORWARD
+NoAlign = NoAlignFlag  # FORWARD
+Channels = ChannelsFlag  # FORWARD
+Option = OptionFlag  # FORWARD
+Mapping = MappingFlag  # FORWARD
+Span = SpanFlag  # FORWARD
+Segment = SegmentFlag  # FORWARD
+Json = JsonFlag  # FORWARD
 
 
-def scoring_keywords(
-    model: list[str] | None,
-    reading: str | None,
-    level: float | None,
-    no_align: bool,
-    channels: str | None,
-    option: list[str] | None,
-    mapping: Path | None,
-    span: str | None,
-    segment: float | None,
-) -> dict[str, Any]:
-    """The keywords of `score_pair`, `score` and `run`."""
+def scoring_request(flags: dict[str, Any]) -> "Request":
+    """The request of a command, from its `locals()`. Only `keep` may be missing from them."""
+    from peaqx.stages.planning.request import ALIGN, Request
+
+    return Request.checked(
+        models=flags["model"] or None,
+        keep=flags.get("keep"),
+        reading=flags["reading"],
+        level=flags["level"],
+        align=False if flags["no_align"] else ALIGN,
+        channels=None if flags["channels"] is None else _channels(flags["channels"]),
+        options=_options(flags["option"] or []),
+        mapping=flags["mapping"],
+        span=None if flags["span"] is None else _span(flags["span"]),
+        segment=flags["segment"],
+    )
+
+
+def scoring_keywords(*flags: Any) -> dict[str, Any]:  # FORWARD
+    model, reading, level, no_align, channels, option, mapping, span, segment = flags
     return {
         "models": model or None,
         "reading": reading,

@@ -2,6 +2,7 @@
 
 import json
 import math
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -22,16 +23,16 @@ _HEADLINES = {"odg": "Objective Difference Grade", "di": "Distortion Index"}
 def pair(
     reference: Annotated[str, typer.Argument(help="The original: a file or URL.")],
     test: Annotated[str, typer.Argument(help="The coded or processed version.")],
-    model: options.Model = None,
-    reading: options.Reading = None,
-    level: options.Level = None,
-    no_align: options.NoAlign = False,
-    channels: options.Channels = None,
-    option: options.Option = None,
-    mapping: options.Mapping = None,
-    span: options.Span = None,
-    segment: options.Segment = None,
-    as_json: options.Json = False,
+    model: options.ModelFlag = None,
+    reading: options.ReadingFlag = None,
+    level: options.LevelFlag = None,
+    no_align: options.NoAlignFlag = False,
+    channels: options.ChannelsFlag = None,
+    option: options.OptionFlag = None,
+    mapping: options.MappingFlag = None,
+    span: options.SpanFlag = None,
+    segment: options.SegmentFlag = None,
+    as_json: options.JsonFlag = False,
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Draw when and where the test is damaged.")
     ] = None,
@@ -39,16 +40,13 @@ def pair(
     """Score one test against its reference."""
     from peaqx.kernels.compilation import compilation_notice
     from peaqx.stages.pair import ScoredPair
-    from peaqx.stages.planning.planner import make_plan, warn_of_unused
-    from peaqx.stages.planning.request import make_request
+    from peaqx.stages.planning.planner import make_plan, warn_of_unused_options
     from peaqx.stages.status import Status
 
-    keywords = options.scoring_keywords(
-        model, reading, level, no_align, channels, option, mapping, span, segment
-    )
-    plan = make_plan(make_request({}, **keywords))
+    request = options.scoring_request(locals())
+    plan = make_plan(request)
     with plain_warnings():
-        warn_of_unused(keywords["options"], plan)
+        warn_of_unused_options(request, plan)
     with compilation_notice(print_aside):
         scored = ScoredPair.of(reference, test, None, plan)
         outcome = scored.outcome
@@ -59,7 +57,7 @@ def pair(
         for part in in_order(outcome.findings):
             print_aside(f"{'error' if outcome.status == Status.failed else 'warning'}: {part}")
         if plot and outcome.status != Status.failed:
-            _draw(reference, test, keywords, scored, plot)
+            _draw(reference, test, scored, plot)
     raise typer.Exit(outcome.status != Status.ok)
 
 
@@ -68,10 +66,10 @@ def _scores(scored: "ScoredPair") -> dict[str, Any]:
 
 
 def _starts(scored: "ScoredPair") -> list[float]:
-    from peaqx.stages.execution.averaging import segment_starts
-
-    count = max((len(row) for row in scored.outcome.scores.values()), default=0)  # type: ignore[arg-type]
-    return list(segment_starts(scored.plan.request, scored.outcome.scored[1])[:count])
+    """The start of each segment that has scores, in seconds."""
+    rows: list[Any] = list(scored.outcome.scores.values())
+    starts = scored.plan.request.segment_starts(scored.outcome.scored[1])
+    return list(starts[: max(map(len, rows), default=0)])
 
 
 def _as_json(scored: "ScoredPair") -> dict[str, Any]:
@@ -94,11 +92,12 @@ def _lines(scored: "ScoredPair") -> list[str]:
     versions = [version for version in ("basic", "advanced") if f"odg_{version}" in scores]
     for version in versions:
         which = f" ({version.title()})" if len(versions) > 1 else ""
-        lines += [f"{t}{which}: {scores.pop(f'{k}_{version}'):.3f}" for k, t in _HEADLINES.items()]
+        for prefix, title in _HEADLINES.items():
+            lines.append(f"{title}{which}: {scores.pop(f'{prefix}_{version}'):.3f}")
+    if lines:
+        lines.append("")
     width = max(map(len, scores))
-    lines += [""] * bool(lines) + [
-        f"{name:{width}} {value:11.6g}" for name, value in scores.items()
-    ]
+    lines += [f"{name:{width}} {value:11.6g}" for name, value in scores.items()]
     if lag := int(scored.outcome.lag):
         side = "late" if lag > 0 else "early"
         lines += ["", f"The test was {abs(lag)} samples {side} at 48 kHz, and has been aligned."]
@@ -118,24 +117,28 @@ def _segment_lines(scored: "ScoredPair") -> list[str]:
     rows = [["start (s)", *names]]
     for number, start in enumerate(_starts(scored)):
         rows.append([f"{start:g}", *(f"{scores[name][number]:.3f}" for name in names)])
-    return ["  ".join(f"{c:>{len(h)}}" for c, h in zip(row, rows[0], strict=True)) for row in rows]
+    widths = [len(heading) for heading in rows[0]]
+    return ["  ".join(map(str.rjust, row, widths)) for row in rows]
 
 
-def _draw(
-    reference: str, test: str, keywords: dict[str, Any], scored: "ScoredPair", file: Path
-) -> None:
-    """The patterns are Basic's, unless Advanced is the only version of PEAQ that was scored."""
+def _draw(reference: str, test: str, scored: "ScoredPair", file: Path) -> None:
+    """Score the whole pair again for its patterns, and draw them with the scores.
+
+    The patterns are Basic's, unless Advanced is the only version of PEAQ that was scored.
+    """
     from peaqx.reporting.plots.pair import KEEP, KEEP_ADVANCED, pair_figure
-    from peaqx.stages.pair import score_pair
+    from peaqx.stages.pair import ScoredPair
+    from peaqx.stages.planning.planner import make_plan
     from peaqx.stages.status import Status
 
     is_advanced = {"basic", "advanced"} & {*scored.plan.models} == {"advanced"}
     model, keep = ("advanced", KEEP_ADVANCED) if is_advanced else ("basic", KEEP)
-    heard = {key: keywords[key] for key in {"reading", "level", "align", "channels"} & {*keywords}}
-    patterns = score_pair(reference, test, models=model, keep=keep, **heard)
-    if patterns["status"] == Status.failed:
+    whole = replace(scored.plan.request, mapping=None, span=None, segment=None)
+    plan = make_plan(replace(whole, models=(model,), keep=tuple(keep)))
+    patterns = ScoredPair.of(reference, test, None, plan)
+    if patterns.outcome.status == Status.failed:
         raise PeaqxError("--plot reads the audio again, which a pipe does not allow. Give files.")
-    figure = pair_figure(patterns, scored.to_dataset(), _leading_names(scored))
+    figure = pair_figure(patterns.to_dataset(), scored.to_dataset(), _leading_names(scored))
     try:
         figure.savefig(file)
     except ValueError as error:

@@ -11,19 +11,23 @@ import numpy as np
 import xarray as xr
 
 from peaqx import __version__
-from peaqx.stages.execution.averaging import segment_starts
+from peaqx.corpus.dimensions import GRID
 from peaqx.stages.planning.planner import Plan
 from peaqx.stages.status import BOOKKEEPING, FINDINGS_ATTRIBUTES, FLAG_MEANINGS, Outcome, Status
-from peaqx.stages.variable import CHANNEL, GRID, time_axis
+from peaqx.stages.variable import CHANNEL, SEGMENT, TIME, time_axis
 from peaqx.units import Array
 
-SEGMENT = "segment"
 _LIBRARIES = ("numpy", "numba", "soundfile", "soxr", "av", "xarray", "dask", "zarr")
 
 
 @dataclass(frozen=True)
-class Field:
-    """One variable of the result: its dimensions and shape for one pair, and its missing value."""
+class ArraySpec:
+    """The description of one array in a Dataset of scores.
+
+    Attributes:
+        dims, shape: Those of one pair, without the dimensions of the grid.
+        fill: What the array holds where there is no value.
+    """
 
     name: str
     dims: tuple[str, ...]
@@ -32,8 +36,8 @@ class Field:
     fill: Any
     attrs: Mapping[str, Any]
 
-    def of(self, outcome: Outcome) -> Array:
-        """A scalar field's value for one pair."""
+    def value_of(self, outcome: Outcome) -> Array:
+        """One pair's value of a score or a bookkeeping variable. Missing segments get `fill`."""
         out = np.full(self.shape, self.fill, self.dtype)
         if self.name in BOOKKEEPING:
             out[()] = outcome.bookkeeping(self.name)
@@ -44,47 +48,50 @@ class Field:
             out[()] = outcome.scores.get(self.name, self.fill)
         return out
 
+    of = value_of  # FORWARD
 
-_FLAGS = {
+
+_STATUS = {
     "long_name": "what became of the pair",
     "flag_values": [int(status) for status in Status],
     "flag_meanings": FLAG_MEANINGS,
 }
 _LAG = {"long_name": "samples at 48 kHz by which the test was late", "units": "samples"}
+_MESSAGE = {"long_name": "why a value is missing, and warnings"}
 _BOOKKEEPING = (
-    Field("lag", (), (), "float64", np.nan, _LAG),
-    Field("status", (), (), "int8", int(Status.pending), _FLAGS),
-    Field("message", (), (), "object", "", {"long_name": "why a value is missing, and warnings"}),
-    Field("findings", (), (), "int64", 0, FINDINGS_ATTRIBUTES),
+    ArraySpec("lag", (), (), "float64", np.nan, _LAG),
+    ArraySpec("status", (), (), "int8", int(Status.pending), _STATUS),
+    ArraySpec("message", (), (), "object", "", _MESSAGE),
+    ArraySpec("findings", (), (), "int64", 0, FINDINGS_ATTRIBUTES),
 )
 
 
-def scalar_fields(plan: Plan, samples: int) -> list[Field]:
-    """The scores, then the bookkeeping variables, for references of up to `samples`."""
-    rows = {SEGMENT: len(segment_starts(plan.request, samples))} if plan.request.segment else {}
-    scores = [
-        Field(v.name, tuple(rows), tuple(rows.values()), v.dtype, np.nan, plan.attributes(v))
+def array_specs(plan: Plan, samples: int, channels: int) -> list[ArraySpec]:
+    """The scores, the bookkeeping variables and the patterns to keep, in that order.
+
+    They have room for references of up to `samples`, and patterns of up to `channels`.
+    """
+    rows = {SEGMENT: len(plan.request.segment_starts(samples))} if plan.request.segment else {}
+    specs = [
+        ArraySpec(v.name, tuple(rows), tuple(rows.values()), v.dtype, np.nan, plan.attributes(v))
         for v in plan.scores
     ]
-    return [*scores, *_BOOKKEEPING]
-
-
-def pattern_fields(plan: Plan, samples: int, channels: int) -> list[Field]:
-    """The patterns to keep, with room for references of up to `samples`."""
-    fields = []
+    specs += _BOOKKEEPING
     for v in plan.patterns:
-        bands = [len(axis.centre_hz)] if (axis := plan.bands(v)) else []
-        shape = (*[channels] * time_axis(v), plan.frames(v).most(samples), *bands)
-        fields.append(Field(v.name, v.dims, shape, v.dtype, np.nan, plan.attributes(v)))
-    return fields
+        shape = [channels] if time_axis(v) else []
+        shape.append(plan.frames(v).most(samples))
+        if bands := plan.bands(v):
+            shape.append(len(bands.centre_hz))
+        specs.append(ArraySpec(v.name, v.dims, tuple(shape), v.dtype, np.nan, plan.attributes(v)))
+    return specs
 
 
 def axis_coordinates(plan: Plan, samples: int, channels: int) -> dict[str, xr.Variable]:
-    """The labels of the dimensions that the fields have beyond the grid."""
+    """The labels of the dimensions that those arrays have beyond the grid."""
     found = {}
     if plan.request.segment:
         attrs = {"long_name": "start of the segment on the reference's clock", "units": "s"}
-        found[SEGMENT] = xr.Variable(SEGMENT, segment_starts(plan.request, samples), attrs)
+        found[SEGMENT] = xr.Variable(SEGMENT, plan.request.segment_starts(samples), attrs)
     for variable in plan.patterns:
         frames, bands = plan.frames(variable), plan.bands(variable)
         attrs = {"long_name": "centre of the frame on the reference's clock", "units": "s"}
@@ -100,18 +107,18 @@ def axis_coordinates(plan: Plan, samples: int, channels: int) -> dict[str, xr.Va
 
 
 def root_attributes(plan: Plan) -> dict[str, str]:
-    """How the scores were made, each as JSON text."""
+    """The Dataset's attributes, which say how the scores were made. Each is JSON text."""
     models = json.dumps(plan.request.models)
     return plan.request.attributes() | {"models": models, "versions": _versions()}
 
 
-def carried(source: xr.Dataset) -> xr.Dataset:
-    """What a result takes over from its source: the grid's labels, coordinates and grades."""
+def carried_over(source: xr.Dataset) -> xr.Dataset:
+    """What scores take over from their source: the grid's labels, coordinates and grades."""
     dropped = [
         name
         for name, variable in source.variables.items()
         if not set(variable.dims) <= set(GRID)
-        or name in {*BOOKKEEPING, CHANNEL, "time", SEGMENT}
+        or name in {*BOOKKEEPING, CHANNEL, TIME, SEGMENT}
         or "model" in variable.attrs
     ]
     return source.drop_vars(dropped).drop_attrs(deep=False)
@@ -120,3 +127,15 @@ def carried(source: xr.Dataset) -> xr.Dataset:
 @cache
 def _versions() -> str:
     return json.dumps({"peaqx": __version__} | {name: version(name) for name in _LIBRARIES})
+
+
+Field = ArraySpec  # FORWARD
+carried = carried_over  # FORWARD
+
+
+def scalar_fields(plan: Plan, samples: int) -> list[ArraySpec]:  # FORWARD
+    return array_specs(plan, samples, 1)[: len(plan.scores) + len(_BOOKKEEPING)]
+
+
+def pattern_fields(plan: Plan, samples: int, channels: int) -> list[ArraySpec]:  # FORWARD
+    return array_specs(plan, samples, channels)[len(plan.scores) + len(_BOOKKEEPING) :]

@@ -1,4 +1,7 @@
-"""Scores that were written before findings were data. Only here is a message read as prose."""
+"""The migration of scores from releases that stored a `message` but no `findings`.
+
+This is the only module that may read a message as prose.
+"""
 
 import re
 from typing import TYPE_CHECKING
@@ -12,7 +15,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 USERS_FINDINGS = "catalog_findings"
-"""The name for a column or variable of the user's own that was called `findings`."""
+"""The new name of a user's own column or variable that those releases stored as `findings`."""
 
 # The first pattern that matches the start of a part gives its kind.
 _WORDINGS = {
@@ -45,7 +48,7 @@ _OWN_STAGE = re.compile(r"stage: no value for (.*)\.")
 
 
 def findings_in(message: str, status: Status) -> tuple[Finding, ...]:
-    """The findings that such a message stood for."""
+    """The findings that a message of those releases stands for."""
     if status == Status.failed:
         return (Finding(Kind.failed, message),)
     return tuple(map(_finding, filter(None, message.split(SEPARATOR))))
@@ -55,8 +58,9 @@ def with_findings(scores: "xr.Dataset") -> "xr.Dataset":
     """Scores that have a `message` but no `findings` gain them. Others come back as they are."""
     import xarray as xr
 
-    is_ours = "findings" in scores.data_vars and "settings" not in scores["findings"].attrs
-    if is_ours or "message" not in scores.variables:
+    # A user's column is a coordinate, and what a user's stage wrote has `settings`.
+    has_flags = "findings" in scores.data_vars and "settings" not in scores["findings"].attrs
+    if has_flags or "message" not in scores.variables:
         return scores
     if "findings" in scores.variables:
         scores = scores.rename(findings=USERS_FINDINGS)
@@ -79,5 +83,6 @@ def _mask(message: object, status: object) -> int:
 
 def _finding(text: str) -> Finding:
     kinds = (kind for wording, kind in _WORDINGS.items() if re.match(wording, text, re.DOTALL))
-    own = _OWN_STAGE.fullmatch(text)
-    return Finding(next(kinds, Kind.decoding), text, tuple(own[1].split(", ")) if own else ())
+    no_value = _OWN_STAGE.fullmatch(text)
+    about = tuple(no_value[1].split(", ")) if no_value else ()
+    return Finding(next(kinds, Kind.decoding), text, about)

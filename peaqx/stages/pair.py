@@ -13,22 +13,22 @@ from peaqx.audio.signal import Input
 from peaqx.errors import PeaqxError
 from peaqx.models.peaq.reading import Reading
 from peaqx.stages.execution.from_audio import AudioBatch
-from peaqx.stages.execution.memory import MemorySink
-from peaqx.stages.planning.planner import Plan, make_plan, warn_of_unused
-from peaqx.stages.planning.request import ALIGN, Models, Options, Span, make_request
+from peaqx.stages.execution.scorer import MemorySink
+from peaqx.stages.planning.planner import Plan, make_plan, warn_of_unused_options
+from peaqx.stages.planning.request import ALIGN, ModelOptions, Models, Request, Span
 from peaqx.stages.status import Outcome, Status
-from peaqx.stages.variable import time_axis
+from peaqx.stages.variable import TIME
 from peaqx.units import RATE, Array
 
 if TYPE_CHECKING:
     import xarray as xr
 
-Audio = str | os.PathLike[str] | Array
+PathOrArray = str | os.PathLike[str] | Array
 
 
 def score_pair(
-    reference: Audio,
-    test: Audio,
+    reference: PathOrArray,
+    test: PathOrArray,
     rate: float | None = None,
     *,
     models: Models = None,
@@ -37,7 +37,7 @@ def score_pair(
     level: float | None = None,
     align: bool = ALIGN,
     channels: Sequence[int] | None = None,
-    options: Options = None,
+    options: ModelOptions = None,
     mapping: Any = None,
     span: Span = None,
     segment: float | None = None,
@@ -63,28 +63,20 @@ def score_pair(
         segment: Give scores for every stretch of this many seconds, along `segment`.
 
     Returns:
-        A Dataset of scalars: the grades and MOVs, `lag`, `status` and `message`. Audio that cannot
-        be scored gives NaN, with the cause in `message`; bad arguments raise `PeaqxError`.
+        A Dataset of scalars: the grades and MOVs, `lag`, `status`, `findings` and `message`. Audio
+        that cannot be scored gives NaN, with the cause in `message`; bad arguments raise
+        `PeaqxError`.
 
     Example:
-        >>> scores = score_pair("reference.wav", "coded.m4a")  # doctest: +SKIP
-        >>> float(scores.odg_basic), scores.message.item()  # doctest: +SKIP
+        >>> scores = peaqx.score_pair("reference.flac", "coded.flac", keep="nmr")
+        >>> bool(-4 < scores.odg_basic < 0), scores.message.item()
+        (True, '')
+        >>> scores.basic_nmr.dims
+        ('channel', 'fft_frame', 'basic_band')
     """
-    request = make_request(
-        {},
-        models=models,
-        keep=keep,
-        reading=reading,
-        level=level,
-        align=align,
-        channels=channels,
-        options=options,
-        mapping=mapping,
-        span=span,
-        segment=segment,
-    )
+    request = Request.from_arguments(locals())
     plan = make_plan(request)
-    warn_of_unused(options, plan)
+    warn_of_unused_options(request, plan)
     if rate is not None and all(isinstance(one, str | os.PathLike) for one in (reference, test)):
         warnings.warn("rate is for arrays. Files are read at their own rate.", stacklevel=2)
     return ScoredPair.of(reference, test, rate, plan).to_dataset()
@@ -99,28 +91,30 @@ class ScoredPair:
     patterns: MemorySink
 
     @staticmethod
-    def of(reference: Audio, test: Audio, rate: float | None, plan: Plan) -> "ScoredPair":
-        batch = AudioBatch(
-            _input(reference, rate, "the reference"), [_input(test, rate, "the test")]
-        )
+    def of(
+        reference: PathOrArray, test: PathOrArray, rate: float | None, plan: Plan
+    ) -> "ScoredPair":
+        """Score a pair, as a batch of one. A pair that fails keeps no patterns."""
+        batch = AudioBatch(_input(reference, rate, "reference"), [_input(test, rate, "test")])
         sink = MemorySink()
         [outcome] = batch.score(plan, [sink])
         return ScoredPair(plan, outcome, MemorySink() if outcome.status == Status.failed else sink)
 
     def to_dataset(self) -> "xr.Dataset":
+        """Label the results as a corpus's are, but without the grid."""
         import xarray as xr
 
         from peaqx.stages import layout
 
-        plan, (start, stop) = self.plan, self.outcome.scored
-        held = (
-            blocks for v in plan.patterns if time_axis(v) for blocks in self.patterns.blocks[v.name]
-        )
-        channels = max((len(frames) for _, frames in held), default=1)
-        fields = layout.scalar_fields(plan, stop)
-        variables = {f.name: xr.Variable(f.dims, f.of(self.outcome), f.attrs) for f in fields}
-        for v, f in zip(plan.patterns, layout.pattern_fields(plan, stop, channels), strict=True):
-            variables[f.name] = xr.Variable(f.dims, self.patterns.read(v, 0, f.shape), f.attrs)
+        plan, (start, stop), channels = self.plan, self.outcome.scored, self.patterns.channels
+        patterns = {variable.name: variable for variable in plan.patterns}
+        variables = {}
+        for spec in layout.array_specs(plan, stop, channels):
+            if spec.name in patterns:
+                values = self.patterns.read(patterns[spec.name], 0, spec.shape)
+            else:
+                values = spec.value_of(self.outcome)
+            variables[spec.name] = xr.Variable(spec.dims, values, spec.attrs)
         coords = layout.axis_coordinates(plan, stop, channels)
         scores = xr.Dataset(variables, coords, layout.root_attributes(plan))
         for frames, variable in {plan.frames(v): v for v in plan.patterns}.items():
@@ -131,23 +125,27 @@ class ScoredPair:
         return scores
 
 
-def _input(audio: Audio, rate: float | None, name: str) -> Input:
+def _input(audio: Any, rate: Any, role: str) -> Input:
+    """What a user gave as the "reference" or the "test", ready to be opened."""
     if isinstance(audio, str | os.PathLike):
         return FileInput(os.fspath(audio))
-    if "time" in getattr(audio, "dims", ()) and hasattr(audio, "to_dataset"):
-        return _labelled_input(audio, rate, name)
-    return ArrayInput(audio, rate, name)
+    if TIME in getattr(audio, "dims", ()) and hasattr(audio, "to_dataset"):  # A DataArray.
+        return ArrayInput(audio.transpose(TIME, ...), _rate_of(audio, rate, role), f"the {role}")
+    return ArrayInput(audio, rate, f"the {role}")
 
 
-def _labelled_input(audio: Any, rate: float | None, name: str) -> Input:
+def _rate_of(audio: "xr.DataArray", given: Any, role: str) -> Any:
+    """The rate that a DataArray states, which the given one must not contradict; else that."""
     from peaqx.corpus.lazy.rates import rates_of
 
-    role = name.removeprefix("the ")
     rates = rates_of(audio.to_dataset(name=role), role)
-    own = None if rates is None or rates.size != 1 else rates.values.item()
-    if own and isinstance(rate := getattr(rate, "item", lambda: rate)(), Real) and rate != own:
+    if rates is None or rates.size != 1:
+        return given
+    stated = rates.values.item()
+    number = given.item() if hasattr(given, "item") else given
+    if isinstance(number, Real) and number != stated:
         raise PeaqxError(
-            f"rate is {rate}, but {name} is at {own:.0f} Hz by its time or attributes. Leave "
-            "rate out, or give the samples as .values."
+            f"rate is {number}, but the {role} is at {stated:.0f} Hz by its time or attributes. "
+            "Leave rate out, or give the samples as .values."
         )
-    return ArrayInput(audio.transpose("time", ...), own or rate, name)
+    return stated

@@ -8,8 +8,7 @@ from peaqx.errors import PeaqxError
 from peaqx.findings import Finding
 from peaqx.stages.variable import Bands, Frames, Variable
 
-SILENT_TEST = "silent test"
-"""The name of the built-in stages whose score is 1 for a silent test, which then has no grade."""
+SILENT_TEST = "silent test"  # FORWARD
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,8 +33,11 @@ class Stage:
             (say a version) when the function changes.
 
     Example:
-        >>> peak = Variable("nmr_peak", units="dB", long_name="highest noise-to-mask ratio")
-        >>> stage = Stage("peak", reads=["basic_nmr"], writes=[peak], function=lambda x: x.max())
+        >>> peak = peaqx.Variable("peak_nmr", units="dB", long_name="highest noise-to-mask ratio")
+        >>> stage = peaqx.Stage("peak", reads=["basic_nmr"], writes=[peak], function=np.max)
+        >>> scores = peaqx.score_pair("reference.flac", "coded.flac", models=["basic", stage])
+        >>> bool(scores.peak_nmr > scores.TotalNMRB)
+        True
     """
 
     name: str
@@ -69,12 +71,22 @@ class Stage:
         return None
 
 
+class SilentTestStage(Stage):
+    """A built-in stage whose one score is 1 if the test is inaudible, which then gets no grade.
+
+    It judges by the ear model's patterns. Where the audio has already shown that the test is
+    silent, the engine does not call it, and sets the score to 1.
+    """
+
+
 @dataclass(frozen=True, eq=False)
 class Model:
     """What a name in `models` stands for. Models share a stage by declaring the same variables.
 
     Attributes:
-        scores: Names of the scalars that a user gets.
+        stages: All that it may need, each after the stages that it reads from.
+        scores: Names of the scores that a user gets, the most important one first.
+        axes: The frame and band dimensions of its patterns.
         remark: Given the pair's scores, says why any is NaN or not to be trusted.
         grades: The scores that stand for quality as a whole, each with the least change of it
             that is worth telling.
@@ -88,7 +100,7 @@ class Model:
 
 
 def needed_for(names: Sequence[str], stages: Sequence[Stage]) -> list[Stage]:
-    """Those of the stages, which come after the ones that they read from, that lead to `names`."""
+    """The stages that lead to the named variables. `stages` must be in an order that can run."""
     wanted, needed = set(names), []
     for stage in reversed(stages):
         if any(variable.name in wanted for variable in stage.writes):

@@ -1,4 +1,4 @@
-"""What became of a pair."""
+"""The result of scoring one pair: its status, its findings and its scores."""
 
 from dataclasses import dataclass, field
 from enum import IntEnum
@@ -8,7 +8,12 @@ from peaqx.units import Array
 
 
 class Status(IntEnum):
-    """Stored as CF flags. Zero is `pending`, so that what was never written is not done."""
+    """What became of a pair. It is stored as CF flags.
+
+    A pair is `ok` if all its scores have a value, `undefined` if it was scored but some are NaN,
+    and `failed` if it could not be scored. A cell of the grid that holds no pair is `absent`.
+    Zero is `pending`, so that a cell which was never written does not count as done.
+    """
 
     pending = 0
     ok = 1
@@ -29,9 +34,12 @@ BOOKKEEPING = ("lag", "status", "message", "findings")
 
 @dataclass
 class Outcome:
-    """One pair's scalars. A score that is not in `scores` is NaN; with segments, each is a row.
+    """All of one pair's results except its patterns.
 
-    `scored` is the stretch of the reference that was compared, in samples.
+    Attributes:
+        lag: The samples at 48 kHz by which the test was late.
+        scores: By name. One that is missing here is NaN. With segments, each is an array.
+        scored: The start and stop of the stretch of the reference that was compared, in samples.
     """
 
     status: Status
@@ -42,6 +50,7 @@ class Outcome:
 
     @staticmethod
     def failure(reason: str) -> "Outcome":
+        """The outcome of a pair that could not be scored."""
         return Outcome(Status.failed, (Finding(Kind.failed, reason),))
 
     @property

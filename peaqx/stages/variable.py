@@ -1,25 +1,32 @@
+# ruff: noqa: RUF100
 """What a stage reads and writes: variables, and the axes that they lie along."""
 
 from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
+from peaqx.corpus.dimensions import GRID as GRID  # noqa: F401 FORWARD
 from peaqx.errors import PeaqxError
+from peaqx.scales import GRADE_VARIABLES
+from peaqx.scales import SCALES as SCALES  # noqa: F401 FORWARD
+from peaqx.stages.status import BOOKKEEPING
 from peaqx.units import RATE, Array
 
 GROUPS = ("excitation", "adapted", "modulation", "loudness", "nmr", "frames")
+"""The groups of built-in patterns that `keep` can name."""
 POWER = "power"
 """The `units` of a pattern that is linear in power, and is drawn in dB."""
 CHANNEL = "channel"
 TIME = "time"
-GRID = ("item", "codec", "bitrate")
-SCALES = {"sdg": "SDG", "mushra": "MUSHRA score", "mos": "MOS", "ccr": "CCR grade"}
-"""The listeners' scales that a score can estimate, and what a grade on each is called."""
+SEGMENT = "segment"
 
 
 @dataclass(frozen=True)
 class Variable:
     """One named result. Its attributes, its place in a store and its docs all come from here.
+
+    A variable with no dimensions is a *score*. Any other is a *pattern*, which has a value for
+    each frame.
 
     Args:
         name: A Python identifier.
@@ -33,6 +40,12 @@ class Variable:
         better: For a score, "higher" or "lower". Without it, rankings take the direction from
             the data.
         scale: The listeners' scale that a score estimates: "sdg", "mushra", "mos" or "ccr".
+
+    Example:
+        >>> peaqx.Variable("peak_nmr", units="dB", better="lower").dtype
+        'float64'
+        >>> peaqx.Variable("audible_bands", dims=("channel", "fft_frame")).dtype
+        'float32'
     """
 
     name: str
@@ -71,13 +84,16 @@ def attributes_of(variable: Variable) -> dict[str, str]:
     return {name: getattr(variable, name) for name in names if getattr(variable, name)}
 
 
-def clock_of(variable: Variable) -> str | None:
+def time_dimension(variable: Variable) -> str | None:
     """The dimension along which a variable advances in time; None for a score."""
     return next((dim for dim in variable.dims if dim != CHANNEL), None)
 
 
+clock_of = time_dimension  # FORWARD
+
+
 def time_axis(variable: Variable) -> int:
-    """The position of that dimension in one pair's array."""
+    """The position of a pattern's time dimension in one pair's array: 1 after a channel, else 0."""
     return int(variable.dims[0] == CHANNEL)
 
 
@@ -92,8 +108,13 @@ class Frames:
     hop: int
     centre: float
 
+    def centres(self, first: int, count: int) -> Array:
+        """The samples on which `count` frames are centred, from frame `first` on."""
+        return self.centre + self.hop * np.arange(first, first + count)
+
     def seconds(self, count: int) -> Array:
-        return (self.centre + self.hop * np.arange(count)) / RATE
+        """The times of the centres of the first `count` frames."""
+        return self.centres(0, count) / RATE
 
     def most(self, samples: int) -> int:
         """An upper bound on the frames of a reference this long."""
@@ -109,7 +130,12 @@ class Bands:
     centre_bark: tuple[float, ...]
 
 
+SAMPLES = Frames(TIME, hop=1, centre=0)
+"""The time dimension of audio, in which each sample counts as a frame."""
 REFERENCE = Variable("reference", dims=(CHANNEL, TIME), long_name="reference samples at 48 kHz")
 TEST = Variable("test", dims=(CHANNEL, TIME), long_name="aligned test samples at 48 kHz")
 LAST = "last"
 """A stage that reads audio may read this too: True with the final block, which may be empty."""
+
+RESERVED_NAMES = frozenset({*GRID, CHANNEL, TIME, SEGMENT, LAST, *BOOKKEEPING, *GRADE_VARIABLES})
+"""These have a meaning in every Dataset or plan, so no stage or mapping may write them."""

@@ -76,6 +76,7 @@ def test_a_score_summed_from_the_audio(monkeypatch):
         (stage(["basic_nmr"], [Variable("x"), Variable("y")]), "returned 1"),
         (stage(["basic_nmr"], [Variable("x", dims=PER_FRAME)], lambda x: x), "shape"),
         (stage(["basic_nmr"], [Variable("x", dims=PER_FRAME)], lambda x: x[:, :, 0].T), "shape"),
+        (stage(["fft_data"], [Variable("x", dims="fft_frame")], list), "a list"),
     ],
 )
 def test_a_fault_fails_the_pair_and_names_the_stage(faulty, words):

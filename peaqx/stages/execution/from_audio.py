@@ -3,17 +3,15 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
-from copy import deepcopy
 from dataclasses import dataclass
-
-import numpy as np
 
 from peaqx.audio.pairing import Pairing, Reference, pair_up
 from peaqx.audio.signal import Input, Signal
 from peaqx.errors import AbsentError, PeaqxError
 from peaqx.findings import Finding, Kind
-from peaqx.stages.execution.calls import States
-from peaqx.stages.execution.execute import Scorer, Sink, run_stages
+from peaqx.stages.execution.calls import States, add_patterns, copied
+from peaqx.stages.execution.scorer import Scorer, Sink
+from peaqx.stages.execution.silence import ReferenceSilence
 from peaqx.stages.planning.planner import Plan
 from peaqx.stages.status import Outcome, Status
 from peaqx.stages.variable import LAST, REFERENCE, TEST
@@ -22,36 +20,40 @@ from peaqx.units import RATE, Array
 BLOCK = 96 * 3072
 """Samples at a time: whole tiles for both ear models. Fewer, and the time in Python shows."""
 
-SHORT_S = 0.65
+SHORTEST_S = 0.65
 """PEAQ leaves out the first half second, and then needs a few frames."""
-SILENT = 40 / 32768
-"""No sample of a reference below this peak counts as data (BS.1387-1, 5.2.4.4)."""
+SHORT_S = SHORTEST_S  # FORWARD
 
 
 @dataclass(frozen=True)
 class AudioBatch:
-    """What travels to a worker: a reference, and its tests."""
+    """A reference and some of its tests, not yet opened. It can be sent to a worker."""
 
     reference: Input
     tests: Sequence[Input]
 
     def score(self, plan: Plan, sinks: Sequence[Sink | None]) -> list[Outcome]:
-        """One outcome per test. Bad audio fails its own pair; what a sink raises passes through."""
-        pairs = [_Pair(sink) for sink in sinks]
+        """Give each test's outcome, and pass its patterns to its sink.
+
+        Bad audio fails only the pairs that it belongs to. What a sink raises passes through.
+        """
+        pairs = [_PairInProgress(sink) for sink in sinks]
         with ExitStack() as files, _failing(pairs):
             signal = files.enter_context(closing(self.reference.open()))
             reference = Reference(signal, plan.request.channels)
-            together = defaultdict(list)
+            groups = defaultdict(list)
             for pair, test in zip(pairs, self.tests, strict=True):
                 with _failing([pair]):
-                    pair.begin(plan, reference, files.enter_context(closing(test.open())))
-                    together[pair.pairing.start, pair.pairing.channels].append(pair)
-            for group in together.values():
-                _run(plan, group)
+                    pair.align(plan, reference, files.enter_context(closing(test.open())))
+                    groups[pair.pairing.start, pair.pairing.channels].append(pair)
+            for group in groups.values():
+                _score_together(plan, group)
         return [pair.outcome for pair in pairs]
 
 
-class _Pair:
+class _PairInProgress:
+    """One pair of a batch. Its outcome is pending until it has finished or failed."""
+
     pairing: Pairing
     scorer: Scorer
 
@@ -59,66 +61,68 @@ class _Pair:
         self.sink = sink
         self.outcome = Outcome(Status.pending)
 
-    def begin(self, plan: Plan, reference: Reference, test: Signal) -> None:
+    def align(self, plan: Plan, reference: Reference, test: Signal) -> None:
         request = plan.request
         self.pairing = pair_up(reference, test, align=request.align, channels=request.channels)
         self.scorer = Scorer(plan, self.sink, self.pairing.start)
 
-    def end(self, stop: int, silent: Array) -> None:
-        seconds, causes = (stop - self.pairing.start) / RATE, []
-        if seconds < SHORT_S:
-            text = f"The audio is too short: {seconds:.2f} s. PEAQ needs {SHORT_S} s."
-            causes.append(Finding(Kind.too_short, text))
-        elif silent.all():
-            text = "The reference is silent, or too faint to count as data."
-            causes.append(Finding(Kind.silent_reference, text))
-        findings = self.pairing.findings(stop)
-        if silent.any() and not silent.all():
-            text = (
-                "One channel of the reference is silent, which makes the averages over both "
-                f"misleading. Choose the {'right' if silent[0] else 'left'} one with --channels."
-            )
-            findings.append(Finding(Kind.silent_reference_channel, text))
+    def finish(self, stop: int, silence: ReferenceSilence) -> None:
+        """Set the outcome, once the pair has been read up to the reference's sample `stop`."""
+        seconds = (stop - self.pairing.start) / RATE
+        if seconds < SHORTEST_S:
+            text = f"The audio is too short: {seconds:.2f} s. PEAQ needs {SHORTEST_S} s."
+            causes = [Finding(Kind.too_short, text)]
+        else:
+            causes = silence.of_all_channels()
+        findings = self.pairing.findings(stop) + silence.of_one_channel()
         self.outcome = self.scorer.finish(stop, self.pairing.lag, findings, causes)
 
 
-@contextmanager
-def _failing(pairs: Sequence[_Pair]) -> Iterator[None]:
-    try:
-        yield
-    except PeaqxError as error:
-        for pair in (pair for pair in pairs if pair.outcome.status == Status.pending):
-            absent = isinstance(error, AbsentError)
-            pair.outcome = Outcome(Status.absent) if absent else Outcome.failure(str(error))
-
-
-def _run(plan: Plan, pairs: list[_Pair]) -> None:
-    """The pairs start at one sample of the reference, whose stages run once for all of them."""
+def _score_together(plan: Plan, pairs: list[_PairInProgress]) -> None:
+    """Score pairs that start at the same sample, running the reference's stages once for all."""
     reference, position = pairs[0].pairing.reference, pairs[0].pairing.start
-    shared: States = {}
-    silent = np.ones(reference.channels, bool)
-    while pairs := [pair for pair in pairs if pair.outcome.status == Status.pending]:
-        block = reference.read(position, position + BLOCK)
-        for channel in np.flatnonzero(silent):
-            silent[channel] = np.abs(block[channel]).max(initial=0) <= SILENT
-        by_length = _read_tests(pairs, position, block.shape[1])
+    reference_states: States = {}
+    silence = ReferenceSilence(reference.channels)
+    while _pending(pairs):
+        samples = reference.read(position, position + BLOCK)
+        silence.add(samples)
+        by_length = _read_tests(_pending(pairs), position, position + samples.shape[1])
         for length in sorted(by_length):
-            # A test that ends early takes a copy of the reference's state for its last block.
-            states = shared if length == max(by_length) else deepcopy(shared)
-            values = {REFERENCE.name: block[:, :length], LAST: length < BLOCK}
-            run_stages(plan.shared, states, values)
-            for pair, samples in by_length[length]:
+            states = reference_states
+            if length < max(by_length):  # A test that ends early must not move the others' state.
+                states = copied(states, plan.reference_stages)
+            block = {REFERENCE.name: samples[:, :length], LAST: length < BLOCK}
+            add_patterns(plan.reference_stages, states, block)
+            for pair, test in by_length[length]:
                 with _failing([pair]):
-                    pair.scorer.step(values | {TEST.name: samples})
+                    pair.scorer.step(block | {TEST.name: test})
                     if length < BLOCK:
-                        pair.end(position + length, silent)
+                        pair.finish(position + length, silence)
         position += BLOCK
 
 
-def _read_tests(pairs: list[_Pair], start: int, most: int) -> dict[int, list[tuple[_Pair, Array]]]:
+def _read_tests(
+    pairs: list[_PairInProgress], start: int, stop: int
+) -> dict[int, list[tuple[_PairInProgress, Array]]]:
+    """Each pair with the next samples of its test, by how many those are."""
     by_length = defaultdict(list)
     for pair in pairs:
         with _failing([pair]):
-            samples = pair.pairing.test.read(start, start + most)
+            samples = pair.pairing.test.read(start, stop)
             by_length[samples.shape[1]].append((pair, samples))
     return by_length
+
+
+def _pending(pairs: list[_PairInProgress]) -> list[_PairInProgress]:
+    return [pair for pair in pairs if pair.outcome.status == Status.pending]
+
+
+@contextmanager
+def _failing(pairs: list[_PairInProgress]) -> Iterator[None]:
+    """Turn a `PeaqxError` into the outcome of those pairs that have none yet."""
+    try:
+        yield
+    except PeaqxError as error:
+        is_absent = isinstance(error, AbsentError)
+        for pair in _pending(pairs):
+            pair.outcome = Outcome(Status.absent) if is_absent else Outcome.failure(str(error))

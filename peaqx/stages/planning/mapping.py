@@ -12,21 +12,23 @@ import numpy as np
 
 from peaqx.errors import PeaqxError
 from peaqx.models.mapping import Mapping, mapping_from_json
+from peaqx.scales import SCALES
 from peaqx.stages.stage import Stage
-from peaqx.stages.status import BOOKKEEPING
-from peaqx.stages.variable import GRID, SCALES, Variable
+from peaqx.stages.variable import RESERVED_NAMES, Variable
 from peaqx.units import Array
 
 FORMAT, VERSION = "peaqx mapping", 1
 _MOST_BYTES = 16 << 20
-_TAKEN = {*SCALES, *(f"{scale}_ci95" for scale in SCALES), *GRID, *BOOKKEEPING}
 
 
 @dataclass(frozen=True)
 class SavedMapping:
-    """A function of named measures.
+    """What a mapping's file holds: a function from named measures to a grade.
 
     Attributes:
+        variable: The score that it gives.
+        grade: The name of the listeners' scale that it was fitted to.
+        inputs: The names of the measures that it reads, in the function's order.
         options: The root attribute `options` of the scores that it was fitted to.
         settings: For each input, all that its value depended on there.
     """
@@ -44,14 +46,16 @@ class SavedMapping:
 
     def conflict(self, settings_of: Callable[[str], dict[str, Any]]) -> str:
         """How inputs with these settings differ from those of the fit; empty if they do not."""
-        for name, then in self.settings.items():
-            now = settings_of(name) if name in self.inputs else {}
-            if key := next((k for k in then if k in now and now[k] != then[k]), None):
-                reading = f" (--reading {self.options.get('reading')})" * key.startswith("reading.")
-                return (
-                    f"{self.variable.name} was fitted to {name} scored with {key} = {then[key]!r}"
-                    f"{reading}, but here it is {now[key]!r}."
-                )
+        for name, fitted in self.settings.items():
+            present = settings_of(name) if name in self.inputs else {}
+            for key, value in fitted.items():
+                if key in present and present[key] != value:
+                    flag = f" (--reading {self.options.get('reading')})"
+                    return (
+                        f"{self.variable.name} was fitted to {name} scored with {key} = {value!r}"
+                        f"{flag if key.startswith('reading.') else ''}, but here it is "
+                        f"{present[key]!r}."
+                    )
         return ""
 
     def to_json(self, record: dict[str, Any]) -> dict[str, Any]:
@@ -64,23 +68,18 @@ class SavedMapping:
 
 @dataclass(frozen=True, eq=False)
 class MappingStage(Stage):
-    """A stage that knows how its inputs were scored when it was fitted."""
+    """The stage that applies a mapping. `saved` tells how its inputs were scored for the fit."""
 
     saved: SavedMapping = field(kw_only=True)
-
-    def check_inputs(self, settings_of: Callable[[str], dict[str, Any]]) -> None:
-        """Refuse inputs whose values would mean something else than they did in the fit."""
-        if conflict := self.saved.conflict(settings_of):
-            raise PeaqxError(f"{conflict} Score with the same reading and options, or fit again.")
 
 
 def output_variable(name: str, grade: str, kind: str) -> Variable:
     """The variable that a mapping gives."""
-    if name in _TAKEN:
+    if name in RESERVED_NAMES or name.removesuffix("_ci95") in SCALES:
         raise PeaqxError(f"a fitted grade cannot be named {name!r}, which has a meaning already")
     return Variable(
         name,
-        long_name=f"fitted {SCALES[grade]}",
+        long_name=f"fitted {SCALES[grade].grade_name}",
         source=f"{kind} mapping",
         better="higher",
         scale=grade,
@@ -89,7 +88,7 @@ def output_variable(name: str, grade: str, kind: str) -> Variable:
 
 def mapping_stage(mapping: Any) -> MappingStage:
     """The stage for what `peaqx.fit` returned, or for the path of the file that it saved."""
-    saved = load_mapping(mapping)
+    saved = _load(mapping)
     numbers = json.dumps([saved.function.kind, saved.inputs, saved.function.to_json()])
     return MappingStage(
         saved.variable.name,
@@ -101,7 +100,7 @@ def mapping_stage(mapping: Any) -> MappingStage:
     )
 
 
-def load_mapping(mapping: Any) -> SavedMapping:
+def _load(mapping: Any) -> SavedMapping:
     """Read and check a fit, its dictionary or its file."""
     is_path = isinstance(mapping, str | os.PathLike)
     try:

@@ -1,4 +1,4 @@
-"""From the variables wanted and those at hand to the stages that must run."""
+"""From the variables that are wanted, and those at hand, to the stages that must run."""
 
 import json
 import warnings
@@ -7,169 +7,199 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from peaqx.errors import PeaqxError
-from peaqx.stages.planning.library import Library
-from peaqx.stages.planning.request import Options, Request
+from peaqx.stages.planning.declarations import Declarations
+from peaqx.stages.planning.request import Request
 from peaqx.stages.stage import Model, Stage
 from peaqx.stages.variable import (
     LAST,
     REFERENCE,
+    SAMPLES,
     TEST,
+    TIME,
     Bands,
     Frames,
     Variable,
     attributes_of,
-    clock_of,
+    time_dimension,
 )
 
-AUDIO = (REFERENCE.name, TEST.name, LAST)
+_AUDIO = (REFERENCE.name, TEST.name, LAST)
 
 
 @dataclass(frozen=True)
-class Stored:
-    """A pattern that is at hand, and the settings that it was made with."""
+class StoredPattern:
+    """A pattern that a Dataset of scores holds, and the settings that it was made with."""
 
     variable: Variable
     settings: Mapping[str, Any]
 
 
+Stored = StoredPattern  # FORWARD
+
+
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """Stages in the order to run them. Pickled as its request, and planned again on arrival.
+    """Stages in the order to run them. It is pickled as its request, and planned again on arrival.
 
     Attributes:
-        sources: The audio or stored patterns to read.
-        shared: The stages per block that depend on the reference alone.
-        own: The other stages per block.
-        summaries: The stages that write scores.
+        stored: The patterns at hand by name, or None if the plan starts from audio.
+        sources: The names of the audio or the stored patterns to read.
+        reference_stages: Those that write patterns from the reference alone. They run once per
+            block for all tests of that reference.
+        test_stages: The others that write patterns. They run per block for each test.
+        score_stages: Those that write scores.
         scores, patterns: What the user gets.
     """
 
     request: Request
-    stored: Mapping[str, Stored] | None
-    library: Library = field(repr=False)
+    stored: Mapping[str, StoredPattern] | None
+    declarations: Declarations = field(repr=False)
     sources: tuple[str, ...]
-    shared: tuple[Stage, ...]
-    own: tuple[Stage, ...]
-    summaries: tuple[Stage, ...]
+    reference_stages: tuple[Stage, ...]
+    test_stages: tuple[Stage, ...]
+    score_stages: tuple[Stage, ...]
     scores: tuple[Variable, ...]
     patterns: tuple[Variable, ...]
+
+    library = property(lambda self: self.declarations)  # FORWARD
+    own = property(lambda self: self.test_stages)  # FORWARD
+    summaries = property(lambda self: self.score_stages)  # FORWARD
 
     def __reduce__(self) -> tuple[Any, ...]:
         return make_plan, (self.request, self.stored)
 
     @property
     def models(self) -> dict[str, Model]:
-        return {name: self.library.models[name] for name in self.request.models}
+        """The models that were asked for, without those that a user's stage only reads from."""
+        return {name: self.declarations.models[name] for name in self.request.models}
 
     def variable(self, name: str) -> Variable:
-        return self.library.variables[name]
+        return self.declarations.variables[name]
 
     def frames(self, variable: Variable) -> Frames:
-        return self.library.frames[str(clock_of(variable))]
+        """The time axis of a pattern, or of the audio."""
+        name = str(time_dimension(variable))
+        return SAMPLES if name == TIME else self.declarations.frames[name]
 
     def bands(self, variable: Variable) -> Bands | None:
-        return self.library.bands.get(variable.dims[-1])
+        """The band axis of a pattern, if it has one."""
+        return self.declarations.bands.get(variable.dims[-1])
 
     def attributes(self, variable: Variable) -> dict[str, str]:
         """An output's attributes. Equal `settings` mean that it was computed in the same way."""
-        settings = json.dumps(self.library.settings(variable.name), sort_keys=True)
-        origin = {} if variable.dims else {"model": self.library.origins[variable.name]}
+        settings = json.dumps(self.declarations.settings(variable.name), sort_keys=True)
+        origin = {} if variable.dims else {"model": self.declarations.origins[variable.name]}
         return attributes_of(variable) | origin | {"settings": settings}
 
 
-def make_plan(request: Request, stored: Mapping[str, Stored] | None = None) -> Plan:
+def make_plan(request: Request, stored: Mapping[str, StoredPattern] | None = None) -> Plan:
     """Plan from the audio, or from `stored` patterns. Raises `PeaqxError` if it cannot be done."""
     if not request.models and not request.stages:
         request = replace(request, models=("basic",))
-    library = Library(request, [one.variable for one in (stored or {}).values()])
-    wanted = library.outputs(request.keep)
-    walk = _Walk(library, stored)
-    for variable in wanted:
-        walk.provide(variable.name)
+    declarations = Declarations(request, [one.variable for one in (stored or {}).values()])
+    outputs = declarations.outputs()
+    needed = _Dependencies(declarations, stored)
+    for variable in outputs:
+        needed.add(variable.name)
 
-    of_reference, shared, own = {REFERENCE.name, LAST}, [], []
-    for stage in (stage for stage in walk.stages if stage.writes[0].dims):
-        if of_reference.issuperset(stage.reads):
+    reference_stages, test_stages, score_stages = [], [], []
+    of_reference = {REFERENCE.name, LAST}
+    for stage in needed.stages:
+        if not stage.writes[0].dims:
+            score_stages.append(stage)
+        elif of_reference.issuperset(stage.reads):
             of_reference.update(variable.name for variable in stage.writes)
-            shared.append(stage)
+            reference_stages.append(stage)
         else:
-            own.append(stage)
+            test_stages.append(stage)
     return Plan(
         request=request,
         stored=stored,
-        library=library,
-        sources=tuple(walk.sources),
-        shared=tuple(shared),
-        own=tuple(own),
-        summaries=tuple(stage for stage in walk.stages if not stage.writes[0].dims),
-        scores=tuple(variable for variable in wanted if not variable.dims),
-        patterns=tuple(variable for variable in wanted if variable.dims),
+        declarations=declarations,
+        sources=tuple(dict.fromkeys(needed.sources)),
+        reference_stages=tuple(reference_stages),
+        test_stages=tuple(test_stages),
+        score_stages=tuple(score_stages),
+        scores=tuple(variable for variable in outputs if not variable.dims),
+        patterns=tuple(variable for variable in outputs if variable.dims),
     )
 
 
-def warn_of_unused(options: Options, plan: Plan) -> None:
-    """`options` are those given as a keyword: a catalog may well have some for every model."""
-    for model, own in (options or {}).items():
-        if own and model.lower() not in plan.library.models:
+def warn_of_unused_options(request: Request, plan: Plan, stacklevel: int = 3) -> None:
+    """Warn of options for a model that does not run.
+
+    `request` is the user's, without a catalog's defaults, which may well cover every model.
+    """
+    for model in request.options:
+        if model not in plan.declarations.models:
             warnings.warn(
                 f"There are options for {model}, which is not among the models asked for. Add it "
-                f"with --model {model.lower()}.",
-                stacklevel=3,
+                f"with --model {model}.",
+                stacklevel=stacklevel,
             )
 
 
-class _Walk:
-    """Goes upstream from what is wanted, listing each stage after those that it reads from."""
+class _Dependencies:
+    """The sources and the stages that some variables need, each stage after those that it reads."""
 
-    def __init__(self, library: Library, stored: Mapping[str, Stored] | None) -> None:
-        self.library, self.stored = library, stored
-        self.stages: dict[Stage, None] = {}
-        self.sources: dict[str, None] = {}
+    def __init__(
+        self, declarations: Declarations, stored: Mapping[str, StoredPattern] | None
+    ) -> None:
+        self.declarations, self.stored = declarations, stored
+        self.sources: list[str] = []
+        self.stages: list[Stage] = []
 
-    def provide(self, name: str, path: tuple[str, ...] = ()) -> None:
+    def add(self, name: str, readers: tuple[str, ...] = ()) -> None:
+        """Add all that a variable needs. `readers` lead from an output to this variable."""
         if self._is_source(name):
-            self.sources[name] = None
-        elif name in AUDIO:
-            raise self._refusal(path)
-        elif (stage := self.library.producers[name]) not in self.stages:
+            self.sources.append(name)
+        elif name in _AUDIO:
+            raise self._needs_audio(readers)
+        elif (stage := self.declarations.producers[name]) not in self.stages:
             for read in stage.reads:
-                self.provide(read, (*path, name))
-            self.stages[stage] = None
+                self.add(read, (*readers, name))
+            self.stages.append(stage)
 
     def _is_source(self, name: str) -> bool:
-        """What follows from stored excitation is computed again, so that edits to it count."""
-        if self.stored is None:
-            return name in AUDIO
-        if name not in self.stored or self._changed(name):
-            return False
-        return self.stored[name].variable.group == "excitation" or not self._follows(name)
+        """Whether a variable is read rather than computed.
 
-    def _follows(self, name: str) -> bool:
-        stage = self.library.producers.get(name)
+        What follows from stored excitation is computed again, so that edits to it count.
+        """
+        if self.stored is None:
+            return name in _AUDIO
+        if name not in self.stored or self._changed_settings(name):
+            return False
+        return self.stored[name].variable.group == "excitation" or not self._is_computable(name)
+
+    def _is_computable(self, name: str) -> bool:
+        stage = self.declarations.producers.get(name)
         return stage is not None and all(
-            self._is_source(r) or self._follows(r) for r in stage.reads
+            self._is_source(read) or self._is_computable(read) for read in stage.reads
         )
 
-    def _changed(self, name: str) -> list[str]:
-        if self.stored is None or name not in self.stored or name not in self.library.producers:
+    def _changed_settings(self, name: str) -> list[str]:
+        """The settings in which a stored pattern differs from what the request would compute."""
+        if not self.stored or name not in self.stored or name not in self.declarations.producers:
             return []
-        old, new = self.stored[name].settings, self.library.settings(name)
+        old, new = self.stored[name].settings, self.declarations.settings(name)
         return [
             f"{key} {old.get(key)!r}, not {new.get(key)!r}"
             for key in sorted({*old, *new})
             if old.get(key) != new.get(key)
         ]
 
-    def _refusal(self, path: tuple[str, ...]) -> PeaqxError:
-        for name in path:
-            if changes := self._changed(name):
+    def _needs_audio(self, readers: tuple[str, ...]) -> PeaqxError:
+        """The error for an output, `readers[0]`, that the stored patterns do not lead to."""
+        for name in readers:
+            if changes := self._changed_settings(name):
                 return PeaqxError(
                     f"The stored {name} was made with {'; '.join(changes)}. The ear model depends "
                     "on that, so keep the store's reading and options, or score the audio again."
                 )
-        groups = [group for name in path if (group := self.library.variables[name].group)]
+        variables = [self.declarations.variables[name] for name in readers]
+        groups = [variable.group for variable in variables if variable.group]
         advice = f", and keep {groups[-1]!r} if it is to be revisited" if groups else ""
         return PeaqxError(
-            f"{path[0]} cannot be computed from the patterns that are stored here. Score the "
+            f"{readers[0]} cannot be computed from the patterns that are stored here. Score the "
             f"audio with that model{advice}."
         )

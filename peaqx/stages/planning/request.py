@@ -1,10 +1,14 @@
-"""What a user asks for, checked once: the same for `score_pair`, `score` and `run`."""
+"""The scoring options as one checked object, which goes from the entry point to the worker.
+
+To add an option, give `Request` a field and `_CHECKS` a function. Then add the keyword to
+`score_pair`, `score` and `run`, and the flag to `cli/options.py` and its two commands.
+"""
 
 import json
 import math
 import operator
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
 from numbers import Real
 from typing import Any, cast
 
@@ -15,13 +19,14 @@ from peaqx.models.peaq.reading import Reading, name_of
 from peaqx.stages.builtin.registry import MODELS, Settings, check_model
 from peaqx.stages.planning.mapping import MappingStage, mapping_stage
 from peaqx.stages.stage import Stage
-from peaqx.units import LEVEL_DB
+from peaqx.units import LEVEL_DB, RATE, Array
 
 Models = str | Stage | Sequence[str | Stage] | None
-Options = Mapping[str, Mapping[str, Any]] | None
+ModelOptions = Mapping[str, Mapping[str, Any]] | None
+Options = ModelOptions  # FORWARD
 Span = tuple[float | None, float | None] | None
 
-LEVELS_DB = (0, 130)
+LOWEST_LEVEL_DB, HIGHEST_LEVEL_DB = 0, 130
 SHORTEST_SEGMENT_S = 0.5
 
 
@@ -38,7 +43,15 @@ ALIGN = cast(bool, _DefaultTrue(1))
 
 @dataclass(frozen=True, eq=False)
 class Request:
-    """Small and picklable. `models` is empty where the choice is left to the planner."""
+    """What a user asks for. It is small, and can be pickled.
+
+    Most attributes are the keywords of `score_pair`, checked and in one spelling.
+
+    Attributes:
+        models: The built-in models. With none and no `stages`, the planner chooses.
+        stages: The user's own stages, which came in `models` too.
+        given: The keywords that the user gave, which no Dataset's defaults may replace.
+    """
 
     models: tuple[str, ...] = ()
     stages: tuple[Stage, ...] = ()
@@ -49,15 +62,62 @@ class Request:
     channels: tuple[int, ...] | None = None
     options: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     mapping: MappingStage | None = None
-    span: Span = None
+    span: tuple[float, float | None] | None = None
     segment: float | None = None
+    given: frozenset[str] = frozenset()
+
+    @classmethod
+    def from_arguments(cls, arguments: Mapping[str, Any]) -> "Request":
+        """The request of a public function, from its `locals()`. It must have every keyword."""
+        return cls.checked(**{name: arguments[name] for name in _CHECKS})
+
+    @classmethod
+    def checked(cls, **keywords: Any) -> "Request":
+        """The request for some keywords of `score_pair`. Raises `PeaqxError` for bad ones."""
+        values = {}
+        for name, value in keywords.items():
+            default = ALIGN if name == "align" else None
+            if value is not default:
+                values[name] = _CHECKS[name](value)
+        given = frozenset(values)
+        chosen = values.pop("models", ())
+        models = tuple(model for model in chosen if isinstance(model, str))
+        stages = tuple(model for model in chosen if isinstance(model, Stage))
+        return cls(models, stages, given=given, **values)
+
+    def with_defaults(self, attrs: Mapping[Any, Any]) -> "Request":
+        """Fill in what the user did not give from the attributes of a corpus or of its scores."""
+        defaults = _defaults_in(attrs)
+        inherited = {
+            name: _CHECKS[name](defaults[name])
+            for name in ("reading", "level", "align", "channels")
+            if name in defaults and name not in self.given
+        }
+        options = _options(defaults.get("options"))
+        for model, own in self.options.items():
+            options.setdefault(model, {}).update(own)
+        return replace(self, options=options, **inherited)
 
     @property
     def extra_stages(self) -> list[Stage]:
-        """Those of no built-in model: the user's own, then the mapping."""
-        return [*self.stages, *([self.mapping] if self.mapping else [])]
+        """The stages that belong to no built-in model: the user's own, then the mapping."""
+        return [*self.stages, self.mapping] if self.mapping else list(self.stages)
+
+    @property
+    def span_s(self) -> tuple[float, float]:
+        """The start and stop of the time to average over. The stop may be infinite."""
+        start, stop = self.span or (0.0, None)
+        return start, stop or math.inf
+
+    def segment_starts(self, samples: int) -> Array:
+        """The start of each segment in seconds, for a reference this long. Needs a `segment`."""
+        assert self.segment
+        start, stop = self.span_s
+        count = math.ceil((min(samples / RATE, stop) - start) / self.segment)
+        return start + self.segment * np.arange(max(count, 1), dtype=float)
 
     def settings(self, model: str) -> Settings:
+        """The part of the request that a built-in model's declaration may depend on."""
         return Settings(self.level, self.reading, json.dumps(self.options.get(model, {})))
 
     def attributes(self) -> dict[str, str]:
@@ -70,41 +130,12 @@ class Request:
         }
 
 
-def make_request(
-    attrs: Mapping[Any, Any],
-    *,
-    models: Models = None,
-    keep: str | Sequence[str] = (),
-    reading: str | Reading | None = None,
-    level: float | None = None,
-    align: bool = ALIGN,
-    channels: Sequence[int] | None = None,
-    options: Options = None,
-    mapping: Any = None,
-    span: Span = None,
-    segment: float | None = None,
-) -> Request:
-    """Check the keywords. `attrs`, of a corpus or of stored scores, fill in those not given."""
-    given = _defaults(attrs)
-    chosen = _listed(models)
-    if models is not None and not chosen:
-        raise PeaqxError(f"No model was given. Choose from {', '.join(MODELS)}.")
-    return Request(
-        models=tuple(dict.fromkeys(check_model(m) for m in chosen if not isinstance(m, Stage))),
-        stages=tuple(model for model in chosen if isinstance(model, Stage)),
-        keep=tuple(_listed(keep)),
-        reading=_reading(given["reading"] if reading is None else reading),
-        level=_level(given.get("level", LEVEL_DB) if level is None else level),
-        align=_align(given.get("align", True) if isinstance(align, _DefaultTrue) else align),
-        channels=_channels(given.get("channels") if channels is None else channels),
-        options=_options(given.get("options", {}), options or {}),
-        mapping=_mapping(mapping),
-        span=_span(span),
-        segment=_segment(segment),
-    )
+def make_request(attrs: Mapping[Any, Any], **keywords: Any) -> Request:  # FORWARD
+    return Request.checked(**keywords).with_defaults(attrs)
 
 
-def _defaults(attrs: Mapping[Any, Any]) -> dict[str, Any]:
+def _defaults_in(attrs: Mapping[Any, Any]) -> dict[str, Any]:
+    """The keywords that scores were made with, or those that a corpus has from its catalog."""
     try:
         options = dict(json.loads(attrs.get("options", "{}")))
     except (TypeError, ValueError):
@@ -112,23 +143,32 @@ def _defaults(attrs: Mapping[Any, Any]) -> dict[str, Any]:
             "The Dataset's attribute 'options' must be JSON text of options by model. Remove it, "
             "and pass them as the keyword options."
         ) from None
-    if "reading" in attrs and "align" in options:
+    if "reading" in attrs and "align" in options:  # As `Request.attributes` writes them.
         fields = json.loads(attrs["reading"])
         fields.pop("name")
         return dict(options, reading=Reading(**fields))
     catalog = {name: attrs[name] for name in ("level", "channels") if name in attrs}
-    return catalog | {"reading": "itu", "options": options}
+    return catalog | {"options": options}
 
 
-def _listed(given: Any) -> list[Any]:
-    """Text may hold several names with commas, as on the command line."""
-    if given is None:
-        return []
-    items = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-    parts = (part for one in items for part in (one.split(",") if isinstance(one, str) else [one]))
-    names = (part.strip() if isinstance(part, str) else part for part in parts)
+def _models(models: Any) -> tuple[str | Stage, ...]:
+    chosen = [one if isinstance(one, Stage) else check_model(one) for one in _names(models)]
+    if not chosen:
+        raise PeaqxError(f"No model was given. Choose from {', '.join(MODELS)}.")
+    return tuple(dict.fromkeys(chosen))
+
+
+def _names(given: Any) -> tuple[Any, ...]:
+    """One name or several, each once. Text may hold several with commas, as a flag's does."""
+    is_list = isinstance(given, Iterable) and not isinstance(given, str)
+    names = []
+    for item in given if is_list else [given]:
+        if isinstance(item, str):
+            names += [part.strip() for part in item.split(",") if part.strip()]
+        else:
+            names.append(item)
     try:
-        return list(dict.fromkeys(name for name in names if name != ""))
+        return tuple(dict.fromkeys(names))
     except TypeError:
         raise PeaqxError(f"Expected a name or a flat list of names, not {given!r}.") from None
 
@@ -137,23 +177,19 @@ def _reading(reading: str | Reading) -> Reading:
     return reading if isinstance(reading, Reading) else Reading.named(str(reading).lower())
 
 
+def _level(level: Any) -> float:
+    if not (_is_number(level) and LOWEST_LEVEL_DB <= level <= HIGHEST_LEVEL_DB):
+        raise PeaqxError(
+            f"The level is {level!r}. Give the dB SPL of a full-scale sine, from {LOWEST_LEVEL_DB} "
+            f"to {HIGHEST_LEVEL_DB}; the standard's default is {LEVEL_DB:g}."
+        )
+    return float(level)
+
+
 def _align(align: Any) -> bool:
     if isinstance(align, str):  # "no" would count as true.
         raise PeaqxError(f"align is {align!r}. Give True or False.")
     return bool(align)
-
-
-def _is_number(value: Any) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
-
-
-def _level(level: Any) -> float:
-    if not (_is_number(level) and LEVELS_DB[0] <= level <= LEVELS_DB[1]):
-        raise PeaqxError(
-            f"The level is {level!r}. Give the dB SPL of a full-scale sine, from {LEVELS_DB[0]} to "
-            f"{LEVELS_DB[1]}; the standard's default is {LEVEL_DB:g}."
-        )
-    return float(level)
 
 
 def _channels(channels: Any) -> tuple[int, ...] | None:
@@ -171,50 +207,57 @@ def _channels(channels: Any) -> tuple[int, ...] | None:
     return chosen
 
 
-def _options(defaults: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
-    defaults, given = _by_model(defaults), _by_model(given)
-    merged = {model: defaults.get(model, {}) | given.get(model, {}) for model in defaults | given}
-    try:
-        text = json.dumps({m: o for m, o in merged.items() if o}, default=lambda x: x.tolist())
-    except AttributeError:
-        raise PeaqxError(f"Options must be numbers, text or lists of them: {given!r}.") from None
-    return dict(json.loads(text))
-
-
-def _by_model(options: Any) -> dict[str, dict[str, Any]]:
-    """Under each model's own spelling, since names ignore letter case."""
+def _options(options: Any) -> dict[str, dict[str, Any]]:
+    """Plain JSON values, under each model's own spelling, since its name ignores letter case."""
+    options = options or {}
     if not (isinstance(options, Mapping) and all(isinstance(o, Mapping) for o in options.values())):
         raise PeaqxError("Options go by model, as in {'dix': {'bands': 80}}.")
-    found: dict[str, dict[str, Any]] = {}
+    by_model: dict[str, dict[str, Any]] = {}
     for model, own in options.items():
-        earlier = found.setdefault(check_model(model), {})
+        earlier = by_model.setdefault(check_model(model), {})
         if twice := earlier.keys() & own.keys():
             raise PeaqxError(f"The option {model.lower()}.{min(twice)} is given twice. Keep one.")
         earlier.update(own)
-    return found
+    try:
+        text = json.dumps(by_model, default=lambda array: array.tolist())
+    except AttributeError:
+        raise PeaqxError(f"Options must be numbers, text or lists of them: {by_model!r}.") from None
+    return {model: own for model, own in json.loads(text).items() if own}
 
 
-def _mapping(mapping: Any) -> MappingStage | None:
-    return None if mapping is None else mapping_stage(mapping)
-
-
-def _span(span: Any) -> Span:
-    if span is None:
-        return None
+def _span(span: Any) -> tuple[float, float | None]:
     if isinstance(span, np.ndarray):
         span = span.tolist()
     if isinstance(span, Sequence) and len(span) == 2:
         start, stop = 0 if span[0] is None else span[0], span[1]
-        if (
-            _is_number(start)
-            and start >= 0
-            and (stop is None or (_is_number(stop) and stop > start))
-        ):
-            return float(start), None if stop is None else float(stop)
+        if _is_number(start) and start >= 0:
+            if stop is None:
+                return float(start), None
+            if _is_number(stop) and stop > start:
+                return float(start), float(stop)
     raise PeaqxError(f"The span is {span!r}. Give a start and a later stop in seconds, from 0 up.")
 
 
-def _segment(segment: Any) -> float | None:
-    if segment is not None and not (_is_number(segment) and segment >= SHORTEST_SEGMENT_S):
+def _segment(segment: Any) -> float:
+    if not (_is_number(segment) and segment >= SHORTEST_SEGMENT_S):
         raise PeaqxError(f"The segment is {segment!r}. Give {SHORTEST_SEGMENT_S} seconds or more.")
-    return None if segment is None else float(segment)
+    return float(segment)
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+
+
+_CHECKS: dict[str, Callable[[Any], Any]] = {
+    "models": _models,
+    "keep": _names,
+    "reading": _reading,
+    "level": _level,
+    "align": _align,
+    "channels": _channels,
+    "options": _options,
+    "mapping": mapping_stage,
+    "span": _span,
+    "segment": _segment,
+}
+"""For each keyword, the function that checks a user's value and gives the request's."""
