@@ -1,10 +1,8 @@
-"""A stored pattern as a Dask array that remembers, through selections, which pairs it is.
+"""A stored pattern as a Dask array that still knows, after selections, which pairs it holds."""
 
-The memory lives in the array's graph: any edit puts another layer on top, and the array is then
-no longer taken for what the store holds.
-"""
-
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from operator import itemgetter
 from typing import Any
 
 import dask.array as da
@@ -12,6 +10,14 @@ import numpy as np
 import xarray as xr
 from dask.base import tokenize
 
+from peaqx.corpus.lazy.internals import selecting_variable
+from peaqx.corpus.lazy.origins import (
+    CellOrigin,
+    DimensionNames,
+    Rearrangement,
+    origin_of,
+    with_origin,
+)
 from peaqx.store.chunks import Index, ZarrArray
 from peaqx.store.pattern_reader import PairPattern
 from peaqx.store.storage import Place
@@ -21,20 +27,23 @@ CHUNK_FRAMES = 8192
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class StoredPairs:
-    """An array-like of any arrangement of pairs, followed by the dimensions of one pair.
+class StoredPairs(CellOrigin):
+    """The origin of a stored pattern's Dask array, and the array-like that its tasks read.
+
+    Its dimensions are those of any arrangement of pairs, followed by those of one pair's pattern.
 
     Attributes:
-        cells: Each pair's position in the store's grid, flattened.
+        cells: That arrangement: each pair's position in the store's grid, flattened.
         version: Changes with the store's contents.
-        certain: For each position, the ends of the frames that it must have; -1 if unfinished.
+        required_frames: For each such position, the start and stop of the frames that the store
+            must hold, or -1 if the pair is not finished.
     """
 
     place: Place
     array: ZarrArray
     cells: Array
     version: str
-    certain: Array
+    required_frames: Array
 
     @property
     def shape(self) -> Index:
@@ -48,13 +57,19 @@ class StoredPairs:
     def dtype(self) -> np.dtype:
         return self.array.dtype
 
+    @property
+    def attrs(self) -> Mapping[str, Any]:
+        return self.array.attrs
+
     def cell(self, index: Index) -> Index:
+        """The position in the store's grid of the pair at `index`."""
         return tuple(map(int, np.unravel_index(self.cells[index], self.array.shape[:3])))
 
     def pattern(self, index: Index) -> PairPattern:
-        start, stop = self.certain[self.cells[index]]
-        certain = None if stop < 0 else range(start, stop)
-        return PairPattern(self.place, self.array, self.cell(index), certain)
+        """The pattern of the pair at `index`, which is not read yet."""
+        start, stop = self.required_frames[self.cells[index]]
+        frames = None if stop < 0 else range(start, stop)
+        return PairPattern(self.place, self.array, self.cell(index), frames)
 
     def __getitem__(self, key: tuple[Any, ...]) -> Array:
         key = (*key, *[slice(None)] * (self.ndim - len(key)))
@@ -65,62 +80,44 @@ class StoredPairs:
         stacked = blocks[0] if len(blocks) == 1 else np.array(blocks, self.dtype)
         return np.reshape(stacked, (*chosen.cells.shape, *shape))
 
-    def variable(self, dims: tuple[Any, ...], attrs: Any) -> "StoredVariable":
-        """`dims` are those of `cells`."""
+    def variable(self, dims: DimensionNames, attrs: Any = None) -> xr.Variable:
+        """The lazy pattern. `dims` are those of `cells`."""
         own = self.array.dims[3:]
         chunks = [1] * len(dims) + [CHUNK_FRAMES if dim.endswith("_frame") else -1 for dim in own]
+        # Stores recognise edited patterns by this name, so it must never change.
         name = "stored-" + tokenize(self.place.url, self.array.name, self.cells, self.version)
         meta = np.empty((0,) * self.ndim, self.dtype)
-        data = da.from_array(self, chunks, name=name, fancy=False, meta=meta)
-        return StoredVariable((*dims, *own), data, attrs)
+        array = da.from_array(self, chunks, name=name, fancy=False, meta=meta)
+        variable = selecting_variable((*dims, *own), with_origin(array, self))
+        variable.attrs.update(attrs or {})
+        return variable
+
+    def select(self, dims: DimensionNames, key: tuple[Any, ...]) -> xr.Variable | None:
+        outer, inner = key[: self.cells.ndim], key[self.cells.ndim :]
+        named = {dim for part in outer for dim in getattr(part, "dims", ())}
+        is_whole = all(isinstance(part, slice) and part == slice(None) for part in inner)
+        if not is_whole or named & {*self.array.dims[3:]}:
+            return None
+        return self.rearrange(dims, itemgetter(key))
+
+    def rearrange(self, dims: DimensionNames, change: Rearrangement) -> xr.Variable | None:
+        count = len(self.array.dims[3:])
+        cells = change(xr.Variable(dims, self.cells.reshape(*self.cells.shape, *[1] * count)))
+        if not (self.ends_with_pattern(dims) and self.ends_with_pattern(cells.dims)):
+            return None
+        pairs = replace(self, cells=cells.values.reshape(cells.shape[:-count]))
+        return pairs.variable(cells.dims[:-count])
+
+    def ends_with_pattern(self, dims: DimensionNames) -> bool:
+        """Whether the dimensions of one pair come last, with the store's names and order."""
+        own = self.array.dims[3:]
+        return dims[-len(own) :] == own
 
 
-def pairs_of(variable: xr.Variable) -> StoredPairs | None:
-    """The stored pairs that a variable is, value for value; None if it is anything else."""
-    if variable.chunks is None or not isinstance(variable.data, da.Array):
-        return None
-    key = f"original-{variable.data.name}"
-    found = variable.data.dask.layers.get(key, {}).get(key)
-    found = getattr(found, "value", found)
-    is_same = (
-        isinstance(found, StoredPairs) and variable.dims[found.cells.ndim :] == found.array.dims[3:]
-    )
-    return found if is_same else None
+def stored_pairs_of(variable: xr.Variable) -> StoredPairs | None:
+    """The stored pairs that a variable holds unchanged; None if it holds anything else."""
+    pairs = origin_of(variable, StoredPairs)
+    return pairs if pairs and pairs.ends_with_pattern(variable.dims) else None
 
 
-class StoredVariable(xr.Variable):
-    """A Variable that selects and rearranges pairs rather than their values."""
-
-    __slots__ = ()
-
-    def __getitem__(self, key: Any) -> Any:
-        pairs = pairs_of(self)
-        if pairs is None or not isinstance(key, tuple) or len(key) != self.ndim:
-            return super().__getitem__(key)
-        outer, inner = key[: pairs.cells.ndim], key[pairs.cells.ndim :]
-        crossed = {dim for one in outer for dim in getattr(one, "dims", ())} & {
-            *pairs.array.dims[3:]
-        }
-        if crossed or not all(isinstance(one, slice) and one == slice(None) for one in inner):
-            return super().__getitem__(key)
-        return self._holding(pairs, self._cells(pairs)[outer])
-
-    def transpose(self, *dims: Any, missing_dims: Any = "raise") -> Any:
-        result = super().transpose(*dims, missing_dims=missing_dims)
-        return self._rearranged(result)
-
-    def set_dims(self, dim: Any, shape: Any = None) -> Any:
-        return self._rearranged(super().set_dims(dim, shape))
-
-    def _rearranged(self, result: xr.Variable) -> xr.Variable:
-        pairs = pairs_of(self)
-        if pairs is None or result.dims[-len(pairs.array.dims[3:]) :] != pairs.array.dims[3:]:
-            return result
-        sizes = {dim: n for dim, n in result.sizes.items() if dim not in pairs.array.dims[3:]}
-        return self._holding(pairs, self._cells(pairs).set_dims(sizes))
-
-    def _cells(self, pairs: StoredPairs) -> xr.Variable:
-        return xr.Variable(self.dims[: pairs.cells.ndim], pairs.cells)
-
-    def _holding(self, pairs: StoredPairs, cells: xr.Variable) -> "StoredVariable":
-        return replace(pairs, cells=cells.values).variable(cells.dims, self.attrs)
+pairs_of = stored_pairs_of  # FORWARD

@@ -1,8 +1,7 @@
-"""Audio that is no longer its files: one cell of any array, as an `Input`."""
+"""Audio that is no longer its files: one cell of any array, as an `Input` for the engine."""
 
 import hashlib
 from bisect import bisect_right
-from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -12,211 +11,194 @@ from typing import Any
 import dask
 import dask.array as da
 import numpy as np
-from dask._task_spec import convert_legacy_graph
 from dask.base import tokenize
-from dask.blockwise import Blockwise
-from dask.task_spec import DataNode, GraphNode, Task
+from dask.task_spec import DataNode, GraphNode
 
 from peaqx.audio.decoding.decoder import Header, as_floats
 from peaqx.audio.decoding.stream import Stream
 from peaqx.audio.signal import Signal
-from peaqx.corpus.lazy.chunks import OpenFiles, Piece
-from peaqx.corpus.lazy.samples import FileGrid
+from peaqx.corpus.lazy.internals import TaskIndex, task_index
+from peaqx.corpus.lazy.origins import DimensionNames, origins_in
+from peaqx.corpus.lazy.samples import FileChunk, FileGrid, OpenFiles
 from peaqx.errors import AbsentError, PeaqxError
 from peaqx.models.checks import check_integer_scale
 from peaqx.units import RATE, Array
 
-Graph = dict[Any, GraphNode]
-
 
 @dataclass(frozen=True)
-class _Stretch:
-    """One chunk of time: the tasks that make its blocks, and the cell's place in each block."""
+class _TimeChunk:
+    """How to compute one cell during one chunk of time.
 
-    tasks: Graph
+    Attributes:
+        tasks: The part of the array's graph that is needed.
+        keys: Those of the array's chunks, of which there are several if channels are chunked.
+        index: Selects the cell from each of these chunks.
+        time_first: Whether the array's time comes before its channels.
+    """
+
+    tasks: dict[Any, Any]
     keys: list[Any]
-    place: tuple[Any, ...]
+    index: tuple[Any, ...]
     time_first: bool
 
     def compute(self) -> Array:
-        blocks = (np.asarray(block)[self.place] for block in dask.get(self.tasks, self.keys))
+        """The samples as (channel, time)."""
+        blocks = (np.asarray(block)[self.index] for block in dask.get(self.tasks, self.keys))
         return np.concatenate([np.atleast_2d(b.T if self.time_first else b) for b in blocks])
 
     @cached_property
-    def sources(self) -> list[Any]:
-        """The pieces of files and the arrays that go into it."""
-        values = _values([self.tasks[key] for key in sorted(self.tasks, key=str)])
-        return [value for value in values if isinstance(value, Piece) or _is_samples(value)]
+    def inputs(self) -> list[FileChunk | Array]:
+        """The chunks of files and the arrays of samples that go into it."""
+        values = _values_in([self.tasks[key] for key in sorted(self.tasks, key=str)])
+        return [value for value in values if isinstance(value, FileChunk) or _is_samples(value)]
 
     @property
     def is_padding(self) -> bool:
         """Whether all that goes into it lies past the end of a file, or where there is none."""
-        empty = [isinstance(source, Piece) and source.file is None for source in self.sources]
+        empty = [isinstance(one, FileChunk) and one.file is None for one in self.inputs]
         return bool(empty) and all(empty)
 
 
-class LazyCells:
-    """Cuts single cells out of a Dask array's graph, at a cost that does not grow with the grid."""
-
-    def __init__(self, array: da.Array, dims: tuple[Any, ...]) -> None:
-        self._array, self._dims = array, dims
-        self._bounds = [list(accumulate(sizes, initial=0)) for sizes in array.chunks]
-
-    def input(self, cell: Mapping[str, int], name: str, rate: int) -> "EditedInput":
-        """The audio at the positions `cell`."""
-        frames = self._array.shape[self._dims.index("time")]
-        place = [cell.get(dim) for dim in self._dims]
-        token = f"{self._array.name} {place}"
-        return EditedInput(name, frames, rate, token, partial(self._stretches, cell))
-
-    def _stretches(self, cell: Mapping[str, int]) -> list[_Stretch]:
-        """Stretches of padding are alike where an edit cannot tell their time, so one serves."""
-        stretches: list[_Stretch] = []
-        sizes = self._array.chunks[self._dims.index("time")]
-        for time, size in enumerate(sizes):
-            alike = time and size == sizes[time - 1] and self._is_timeless
-            repeat = alike and stretches[-1].is_padding
-            stretches.append(stretches[-1] if repeat else self._stretch(cell, time))
-        return stretches
-
-    def _stretch(self, cell: Mapping[str, int], time: int) -> _Stretch:
-        blocks: list[Any] = []
-        place: list[Any] = []
-        for dim, bounds in zip(self._dims, self._bounds, strict=True):
-            if dim in cell:
-                block = bisect_right(bounds, cell[dim]) - 1
-                blocks.append([block])
-                place.append(cell[dim] - bounds[block])
-            else:
-                blocks.append([time] if dim == "time" else range(len(bounds) - 1))
-                place.append(slice(None))
-        keys = list(product([self._array.name], *blocks))
-        time_first = next(dim for dim in self._dims if dim not in cell) == "time"
-        return _Stretch(self._needed_for(keys), keys, tuple(place), time_first)
-
-    @cached_property
-    def _is_timeless(self) -> bool:
-        """Whether blocks are made from blocks of files alone, with no word of where they lie."""
-        given = [dep for layer in self._unlisted.values() for dep in layer.io_deps.values()]
-        return not self._listed and all(isinstance(dep, FileGrid) for dep in given)
-
-    def _needed_for(self, keys: list[Any]) -> Graph:
-        tasks: Graph = {}
-        wanted = set(keys)
-        while wanted:
-            by_layer = defaultdict(set)
-            for key in wanted:
-                if key in self._listed:
-                    tasks[key] = self._listed[key]
-                else:
-                    by_layer[key[0]].add(key)
-            for name, some in by_layer.items():
-                tasks.update(self._unlisted[name].cull(some, ())[0])
-            wanted = {need for key in wanted for need in tasks[key].dependencies} - tasks.keys()
-        return tasks
-
-    @cached_property
-    def _unlisted(self) -> dict[str, Blockwise]:
-        layers = self._array.dask.layers.values()
-        return {layer.output: layer for layer in layers if isinstance(layer, Blockwise)}
-
-    @cached_property
-    def _listed(self) -> Graph:
-        layers = (one for one in self._array.dask.layers.values() if not isinstance(one, Blockwise))
-        tasks = {key: _fetched(task) for layer in layers for key, task in layer.items()}
-        return convert_legacy_graph(tasks, _Keys(tasks, self._unlisted))
-
-
-@dataclass(frozen=True)
-class _Keys:
-    """All keys of a graph, without listing those of its Blockwise layers."""
-
-    listed: Mapping[Any, Any]
-    unlisted: Mapping[str, Any]
-
-    def __contains__(self, key: Any) -> bool:
-        if key in self.listed:
-            return True
-        return isinstance(key, tuple) and bool(key) and key[0] in self.unlisted
-
-
-def _fetched(task: Any) -> Any:
-    """A block that was persisted on a cluster cannot be reached from within another task."""
-    return task.result() if type(task).__name__ == "Future" else task
-
-
-def _values(node: Any) -> Iterator[Any]:
-    if isinstance(node, DataNode):
-        yield node.value
-    elif isinstance(node, Task):
-        yield from _values([*node.args, *node.kwargs.values()])
-    elif isinstance(node, dict | list | tuple):
-        for part in node.values() if isinstance(node, dict) else node:
-            yield from _values(part)
+def _values_in(part: Any) -> Iterator[Any]:
+    """All the values that tasks hold, however deeply they are nested."""
+    if isinstance(part, DataNode):
+        yield part()
+    elif isinstance(part, GraphNode):  # Its attributes are not documented, but it can be pickled.
+        yield from _values_in(part.__reduce_ex__(2))
+    elif isinstance(part, dict | list | tuple):
+        for inner in part.values() if isinstance(part, dict) else part:
+            yield from _values_in(inner)
     else:
-        yield node
+        yield part
 
 
 def _is_samples(value: Any) -> bool:
     return isinstance(value, np.ndarray) and value.dtype.kind == "f" and value.size > 1
 
 
+class LazyCells:
+    """Takes single cells out of a Dask array, at a cost that does not grow with the grid."""
+
+    def __init__(self, array: da.Array, dims: DimensionNames) -> None:
+        self._array, self._dims = array, dims
+        self._bounds = [list(accumulate(sizes, initial=0)) for sizes in array.chunks]
+
+    def input(self, cell: Mapping[Any, int], name: str, rate: int) -> "EditedInput":
+        """The audio at `cell`, which has a position for each dimension of the grid."""
+        frames = self._array.shape[self._dims.index("time")]
+        token = f"{self._array.name} {[cell.get(dim) for dim in self._dims]}"
+        return EditedInput(name, frames, rate, token, partial(self._time_chunks, cell))
+
+    def _time_chunks(self, cell: Mapping[Any, int]) -> list[_TimeChunk]:
+        """A short file in a long corpus has many chunks of padding. If they are alike, one does."""
+        chunks: list[_TimeChunk] = []
+        sizes = self._array.chunks[self._dims.index("time")]
+        for number, size in enumerate(sizes):
+            is_alike = number > 0 and size == sizes[number - 1] and self._ignores_time
+            is_repeated = is_alike and chunks[-1].is_padding
+            chunks.append(chunks[-1] if is_repeated else self._time_chunk(cell, number))
+        return chunks
+
+    def _time_chunk(self, cell: Mapping[Any, int], number: int) -> _TimeChunk:
+        numbers: list[Any] = []
+        index: list[Any] = []
+        for dim, bounds in zip(self._dims, self._bounds, strict=True):
+            if dim in cell:
+                chunk = bisect_right(bounds, cell[dim]) - 1
+                numbers.append([chunk])
+                index.append(cell[dim] - bounds[chunk])
+            else:
+                numbers.append([number] if dim == "time" else range(len(bounds) - 1))
+                index.append(slice(None))
+        keys = list(product([self._array.name], *numbers))
+        time_first = next(dim for dim in self._dims if dim not in cell) == "time"
+        return _TimeChunk(self._tasks.tasks_for(keys), keys, tuple(index), time_first)
+
+    @cached_property
+    def _tasks(self) -> TaskIndex:
+        tasks = task_index(self._array)
+        tasks.fetch_futures()
+        return tasks
+
+    @cached_property
+    def _ignores_time(self) -> bool:
+        """Whether the array is made of files alone, by edits that treat all times alike."""
+        origins = origins_in(self._array)
+        files = [name for name, origin in origins.items() if isinstance(origin, FileGrid)]
+        return self._tasks.treats_chunks_alike(files)
+
+
 def loaded_input(samples: Array, name: str, rate: int) -> "EditedInput | None":
     """The `Input` for a (channel, time) array in memory; None if it is all NaN."""
-    held = ~np.all(np.isnan(samples), axis=0)
-    if not held.any():
+    has_audio = ~np.all(np.isnan(samples), axis=0)
+    if not has_audio.any():
         return None
+    length = len(has_audio) - int(has_audio[::-1].argmax())
     # A copy, since a lazy result must not change with what is written to the array afterwards.
-    samples = samples[:, : len(held) - held[::-1].argmax()].copy()
-    digest = hashlib.sha256(samples.data).hexdigest()
-    stretch = _Stretch({"cell": DataNode("cell", samples)}, ["cell"], (), False)
-    return EditedInput(name, samples.shape[1], rate, f"{digest} {samples.dtype}", [stretch].copy)
+    samples = samples[:, :length].copy()
+    token = f"{hashlib.sha256(samples.data).hexdigest()} {samples.dtype}"
+    chunk = _TimeChunk({"cell": DataNode("cell", samples)}, ["cell"], (), False)
+    return EditedInput(name, length, rate, token, [chunk].copy)
 
 
 class EditedInput:
     """An `Input` that computes one cell, a chunk at a time, in the thread that reads it.
 
-    NaN at the end is padding, and a channel of NaN is no channel. Its graph is cut out only when
-    it is opened, fingerprinted or pickled.
+    NaN at the end is padding, and a channel of NaN is no channel.
+
+    Args:
+        name: What messages call it.
+        frames: Samples per channel at `rate`, with the padding.
+        rate: In Hz.
+        token: Text that tells this cell of this array from any other.
+        find_chunks: Is called only when the input is opened, fingerprinted or pickled.
     """
 
     def __init__(
-        self, name: str, frames: int, rate: int, token: str, cut: Callable[[], list[_Stretch]]
+        self,
+        name: str,
+        frames: int,
+        rate: int,
+        token: str,
+        find_chunks: Callable[[], list[_TimeChunk]],
     ) -> None:
         self._header = Header(rate, 0, frames, "array")  # The channels show when it is opened.
         self.name, self.length = name, self._header.length
-        self._token, self._cut = token, cut
+        self._token, self._find_chunks = token, find_chunks
 
     def open(self) -> Signal:
-        return Stream(self.name, lambda: _Decoder(self.name, self._header, self._stretches))
+        return Stream(self.name, lambda: _CellDecoder(self.name, self._header, self._chunks))
 
     def fingerprint(self) -> str:
-        sources = [source for stretch in self._stretches for source in stretch.sources]
-        files = {s.file.whole for s in sources if isinstance(s, Piece) and s.file is not None}
-        arrays = [source for source in sources if not isinstance(source, Piece)]
-        token = self._token + f" {self._header.rate} Hz" * (self._header.rate != RATE)
+        """Stores hold these, so the recipe must not change."""
+        files, arrays = set(), []
+        for value in (value for chunk in self._chunks for value in chunk.inputs):
+            if not isinstance(value, FileChunk):
+                arrays.append(value)
+            elif value.file is not None:
+                files.add(value.file.whole)
+        rate = self._header.rate
+        token = self._token if rate == RATE else f"{self._token} {rate} Hz"
         return tokenize(token, sorted(file.fingerprint() for file in files), arrays)
 
     def __reduce__(self) -> tuple[Any, ...]:
+        """A worker gets the tasks of this cell, not the graph of the whole array."""
         frames, rate = self._header.frames, self._header.rate
-        return EditedInput, (self.name, frames, rate, self._token, self._stretches.copy)
+        return EditedInput, (self.name, frames, rate, self._token, self._chunks.copy)
 
     @cached_property
-    def _stretches(self) -> list[_Stretch]:
-        return self._cut()
+    def _chunks(self) -> list[_TimeChunk]:
+        return self._find_chunks()
 
 
-def _leading(flags: Array) -> int:
-    """How many are true before the first that is not."""
-    return len(flags) if flags.all() else int(flags.argmin())
+class _CellDecoder:
+    """A `Decoder` that gives the samples of a cell without their padding."""
 
-
-class _Decoder:
-    def __init__(self, name: str, header: Header, stretches: list[_Stretch]) -> None:
+    def __init__(self, name: str, header: Header, chunks: list[_TimeChunk]) -> None:
         self.header = header
-        self._name, self._files = name, OpenFiles()
-        self.warnings = self._files.warnings
-        self._blocks = self._unpadded(iter(stretches))
+        self._name, self._files = name, OpenFiles(is_for_scoring=True)
+        self.warnings = self._files.findings
+        self._blocks = self._without_padding(chunks)
         first = next(self._blocks, None)
         if first is None:
             raise AbsentError(f"{name} holds no audio: all of its samples are NaN.")
@@ -232,34 +214,40 @@ class _Decoder:
     def close(self) -> None:
         self._files.close()
 
-    def _unpadded(self, stretches: Iterator[_Stretch]) -> Iterator[Array]:
-        channels, position, ended = None, 0, False
-        for stretch in stretches:
-            if ended and stretch.is_padding:
+    def _without_padding(self, chunks: list[_TimeChunk]) -> Iterator[Array]:
+        """The first sample shows which channels exist, and the first NaN in them is the end."""
+        channels, position, has_ended = None, 0, False
+        for chunk in chunks:
+            if has_ended and chunk.is_padding:
                 continue
-            block = self._compute(stretch)
+            block = self._compute(chunk)
             if not block.size:
                 continue
-            held = ~np.isnan(block)
-            channels = held[:, 0] if channels is None else channels
-            count = 0 if ended or not channels.any() else _leading(np.all(held[channels], axis=0))
-            if held[~channels].any():
-                raise self._holed(0)
-            if held[:, count:].any():
-                raise self._holed(position + count)
-            ended, position = ended or count < block.shape[1], position + count
+            is_sample = ~np.isnan(block)
+            if channels is None:
+                channels = is_sample[:, 0]
+            count = 0
+            if channels.any() and not has_ended:
+                is_whole = np.all(is_sample[channels], axis=0)
+                count = len(is_whole) if is_whole.all() else int(is_whole.argmin())
+            if is_sample[~channels].any():
+                raise self._gap_error(0)
+            if is_sample[:, count:].any():
+                raise self._gap_error(position + count)
+            has_ended = count < block.shape[1]
+            position += count
             if count:
                 yield block[channels, :count]
 
-    def _compute(self, stretch: _Stretch) -> Array:
+    def _compute(self, chunk: _TimeChunk) -> Array:
         with self._files.in_use():
-            block = stretch.compute()
+            block = chunk.compute()
         if block.dtype.kind not in "fiu":
             raise PeaqxError(f"{self._name} has dtype {block.dtype}, not that of audio samples.")
-        self._files.note(*check_integer_scale(block, self._name))
+        self._files.add_findings(*check_integer_scale(block, self._name))
         return as_floats(block)
 
-    def _holed(self, sample: int) -> PeaqxError:
+    def _gap_error(self, sample: int) -> PeaqxError:
         return PeaqxError(
             f"{self._name} has NaN before its end, the first at {sample / self.header.rate:.3f} s. "
             "Only trailing NaN is padding: select the stretch to score, or fill the gap with 0."

@@ -1,30 +1,32 @@
-"""The pairs of signals that a corpus holds now, after whatever was done to it."""
+"""The pairs of signals that a corpus holds, after whatever a user has done to it."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
 
-import dask.array as da
 import numpy as np
 import xarray as xr
 
 from peaqx.audio.signal import Input
 from peaqx.corpus.headers import File
 from peaqx.corpus.lazy.edited import LazyCells, loaded_input
+from peaqx.corpus.lazy.origins import dask_array_of, origin_of
 from peaqx.corpus.lazy.rates import rates_of
-from peaqx.corpus.lazy.samples import FileGrid, grid_of
+from peaqx.corpus.lazy.samples import FileGrid
 from peaqx.errors import PeaqxError
 from peaqx.units import RATE
 
 GRID = ("item", "codec", "bitrate")
-Cell = tuple[int, int, int]
+Cell = tuple[int, int, int]  # FORWARD
+_InputAt = Callable[[tuple[int, ...]], Input | None]
+"""Gives the audio of one variable at a position in the grid, or None if it is absent."""
 
 
 @dataclass(frozen=True)
 class Pair:
     """A cell of the grid: its positions along item, codec and bitrate, and its two signals."""
 
-    index: Cell
+    index: tuple[int, int, int]
     reference: Input
     test: Input
 
@@ -37,47 +39,52 @@ def pairs_of(corpus: xr.Dataset) -> list[Pair]:
     The pairs of an item share one reference object, unless `reference` itself varies with codec
     or bitrate, as it does after `Dataset.where`.
     """
-    _check(corpus)
-    rates = {name: rates_of(corpus, name) for name in ("reference", "test")}
+    for name in ("reference", "test"):
+        _check_audio(corpus, name)
+    reference_rates, test_rates = rates_of(corpus, "reference"), rates_of(corpus, "test")
     # The two share their time, so a rate that only one of them states holds for both.
-    shared = next((one for one in rates.values() if one is not None), xr.Variable((), RATE))
-    reference, test = (_inputs(corpus, n, shared if r is None else r) for n, r in rates.items())
+    reference_at = _inputs(corpus, "reference", _first_stated(reference_rates, test_rates))
+    test_at = _inputs(corpus, "test", _first_stated(test_rates, reference_rates))
     pairs = []
     for item, codec, bitrate in np.ndindex(*(corpus.sizes[dim] for dim in GRID)):
         cell = item, codec, bitrate
-        if (coded := test(cell)) is not None and (original := reference(cell)) is not None:
-            pairs.append(Pair(cell, original, coded))
+        test = test_at(cell)
+        if test is not None and (reference := reference_at(cell)) is not None:
+            pairs.append(Pair(cell, reference, test))
     return pairs
 
 
-def _check(corpus: xr.Dataset) -> None:
-    for name in ("reference", "test"):
-        if name not in corpus.variables:
-            raise PeaqxError(f"The Dataset has no variable '{name}', so it is not a corpus.")
-        dims = corpus.variables[name].dims
-        if "time" not in dims or not set(dims) <= {*GRID, "channel", "time"}:
-            raise PeaqxError(
-                f"'{name}' has the dimensions {', '.join(map(str, dims)) or 'none'}. Audio needs "
-                "time, and can have only item, codec, bitrate and channel beside it."
-            )
+def _check_audio(corpus: xr.Dataset, name: str) -> None:
+    if name not in corpus.variables:
+        raise PeaqxError(f"The Dataset has no variable '{name}', so it is not a corpus.")
+    dims = corpus.variables[name].dims
+    if "time" not in dims or not set(dims) <= {*GRID, "channel", "time"}:
+        raise PeaqxError(
+            f"'{name}' has the dimensions {', '.join(map(str, dims)) or 'none'}. Audio needs "
+            "time, and can have only item, codec, bitrate and channel beside it."
+        )
 
 
-def _inputs(corpus: xr.Dataset, name: str, rates: xr.Variable) -> Callable[[Cell], Input | None]:
-    """What each cell holds of one variable. Cells that it does not tell apart get one object."""
+def _first_stated(*rates: xr.Variable | None) -> xr.Variable:
+    return next((one for one in rates if one is not None), xr.Variable((), RATE))
+
+
+def _inputs(corpus: xr.Dataset, name: str, rates: xr.Variable) -> _InputAt:
+    """Cells that differ only along dimensions that the variable lacks get the same object."""
     variable = corpus.variables[name]
-    own = [dim for dim in GRID if dim in variable.dims]
-    if not set(rates.dims) <= set(own):
+    cell_dims = [dim for dim in GRID if dim in variable.dims]
+    if not set(rates.dims) <= set(cell_dims):
         raise PeaqxError(f"The sample rate varies along a dimension that '{name}' does not have.")
-    grid = grid_of(variable)
-    if grid is not None and _is_in_order(grid, variable) and (rates == RATE).all():
-        make = _from_files(grid, variable.dims, own)
+    grid = origin_of(variable, FileGrid)
+    if grid is not None and _has_same_axes(grid, variable) and (rates == RATE).all():
+        input_at = cache(_file_inputs(grid, [variable.dims.index(dim) for dim in cell_dims]))
     else:
-        make = _from_samples(corpus, name, own, rates)
-    places, remembered = [GRID.index(dim) for dim in own], cache(make)
-    return lambda cell: remembered(tuple([cell[place] for place in places]))
+        input_at = cache(_edited_inputs(corpus, name, cell_dims, rates))
+    axes = [GRID.index(dim) for dim in cell_dims]
+    return lambda cell: input_at(tuple([cell[axis] for axis in axes]))
 
 
-def _is_in_order(grid: FileGrid, variable: xr.Variable) -> bool:
+def _has_same_axes(grid: FileGrid, variable: xr.Variable) -> bool:
     """Whether the axes that were channel and time still go by those names."""
     if variable.dims[grid.time_axis] != "time":
         return False
@@ -86,56 +93,50 @@ def _is_in_order(grid: FileGrid, variable: xr.Variable) -> bool:
     return variable.dims[grid.channel_axis] == "channel"
 
 
-def _from_files(
-    grid: FileGrid, dims: tuple[Hashable, ...], own: list[str]
-) -> Callable[[tuple[int, ...]], Input | None]:
-    files = np.moveaxis(grid.files, [dims.index(dim) for dim in own], range(len(own)))
-    files = files.reshape(files.shape[: len(own)])
-    made: dict[int, Input | None] = {id(None): None}
-
-    def make(place: tuple[int, ...]) -> Input | None:
-        file = files[place]
-        if id(file) not in made:
-            made[id(file)] = _selected(file, grid)
-        return made[id(file)]
-
-    return make
+def _file_inputs(grid: FileGrid, cell_axes: list[int]) -> _InputAt:
+    """Cells with the same file get the same object."""
+    files = np.moveaxis(grid.files, cell_axes, range(len(cell_axes)))
+    files = files.reshape(files.shape[: len(cell_axes)])
+    distinct = {id(file): file for file in files.flat if file is not None}
+    inputs = {key: _selected_part(file, grid) for key, file in distinct.items()}
+    return lambda cell: inputs.get(id(files[cell]))
 
 
-def _selected(file: File, grid: FileGrid) -> Input | None:
+def _selected_part(file: File, grid: FileGrid) -> Input | None:
+    """The grid's channels and times of a file; None if it has none of them."""
     start, stop = grid.samples.start, grid.samples.stop
     # An unreadable file is left to fail with its own message.
     count = file.header.channels if file.header else 0
     channels = tuple(channel for channel in grid.channels if channel < count)
     if not grid.samples or file.ends_before(start) or (count and not channels):
         return None
+    has_all_channels = channels == tuple(range(count))
     # Only a slice cuts a file: the axis itself may be too short, if a header understates.
-    cut = stop < grid.length and not file.ends_before(stop)
-    if channels == tuple(range(count)) and not start and not cut:
+    is_cut = stop < grid.length and not file.ends_before(stop)
+    if has_all_channels and not start and not is_cut:
         return file.whole
     return replace(
         file.whole,
-        channels=None if channels == tuple(range(count)) else channels,
+        channels=None if has_all_channels else channels,
         start=start,
-        stop=stop if cut else None,
+        stop=stop if is_cut else None,
         length=max(0, min(stop, file.whole.length) - start),
     )
 
 
-def _from_samples(
-    corpus: xr.Dataset, name: str, own: list[str], rates: xr.Variable
-) -> Callable[[tuple[int, ...]], Input | None]:
+def _edited_inputs(corpus: xr.Dataset, name: str, dims: list[str], rates: xr.Variable) -> _InputAt:
     variable = corpus.variables[name]
-    labels = [corpus[dim].values for dim in own]
-    by_cell = rates.set_dims({dim: variable.sizes[dim] for dim in own}).values
-    lazy = LazyCells(variable.data, variable.dims) if isinstance(variable.data, da.Array) else None
+    labels = [corpus[dim].values for dim in dims]
+    rate_at = rates.set_dims({dim: variable.sizes[dim] for dim in dims}).values
+    array = dask_array_of(variable)
+    lazy = None if array is None else LazyCells(array, variable.dims)
 
-    def make(place: tuple[int, ...]) -> Input | None:
-        cell = dict(zip(own, place, strict=True))
-        where = ", ".join(str(along[at]) for along, at in zip(labels, place, strict=True))
+    def input_at(cell: tuple[int, ...]) -> Input | None:
+        positions, rate = dict(zip(dims, cell, strict=True)), int(rate_at[cell])
+        label = ", ".join(str(along[at]) for along, at in zip(labels, cell, strict=True))
         if lazy is not None:
-            return lazy.input(cell, f"{name} ({where})", int(by_cell[place]))
-        samples = variable.isel(cell).transpose(..., "time").values
-        return loaded_input(np.atleast_2d(samples), f"{name} ({where})", int(by_cell[place]))
+            return lazy.input(positions, f"{name} ({label})", rate)
+        samples = variable.isel(positions).transpose(..., "time").values
+        return loaded_input(np.atleast_2d(samples), f"{name} ({label})", rate)
 
-    return make
+    return input_at

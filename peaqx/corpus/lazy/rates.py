@@ -46,7 +46,7 @@ def rates_of(dataset: xr.Dataset, name: str) -> xr.Variable | None:
 
 
 def _statements(dataset: xr.Dataset, name: str) -> Iterator[tuple[str, Any]]:
-    """The exact ones come first."""
+    """Each place that states a rate, as (words for the place, rate). Exact rates come first."""
     audio, time = dataset.variables[name], dataset.variables.get("time")
     owners = {"the Dataset": dataset, f"'{name}'": audio, "'time'": time}
     for owner, labelled in owners.items():
@@ -65,7 +65,7 @@ def _statements(dataset: xr.Dataset, name: str) -> Iterator[tuple[str, Any]]:
 
 
 def _checked(where: str, given: Any) -> xr.DataArray:
-    """NaN is left for the cells of a variable that hold no audio."""
+    """A stated rate as floats. One that is given per cell may be NaN where there is no audio."""
     try:
         rates = xr.DataArray(given if isinstance(given, xr.Variable) else np.squeeze(given))
         rates = rates.astype(float).compute()
@@ -84,7 +84,7 @@ def _checked(where: str, given: Any) -> xr.DataArray:
 
 
 def _seconds_per_sample(dataset: xr.Dataset) -> float | None:
-    """None for times that count samples, and so say nothing of the rate."""
+    """The step of the time in seconds; None if it counts samples, and so states no rate."""
     index, time = dataset.xindexes.get("time"), dataset.variables["time"]
     if isinstance(index, SampleClock) and isinstance(index.samples, pd.RangeIndex):
         return float(abs(index.samples.step) / RATE)

@@ -1,8 +1,9 @@
-"""Settings that stay with their pairs when corpora are joined.
+"""A catalog's settings, kept with its pairs so that they outlast the joining of corpora.
 
-Settings are attributes, which a user may change, and of which xarray keeps only the first Dataset's
-in a join. So each pair also has them as JSON in a coordinate, whose own attribute `opened` is
-treated by xarray as the Dataset's are. An attribute that differs from `opened` is the user's.
+Settings are attributes of the Dataset. A user may change them, and in a join xarray keeps only
+those of the first Dataset. So each pair also has its catalog's settings as JSON, in a coordinate.
+That coordinate's attribute `opened` holds the same text, and a join treats it as it treats the
+Dataset's attributes. An attribute of the Dataset that differs from `opened` was set by the user.
 """
 
 import json
@@ -13,7 +14,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from peaqx.corpus.lazy.samples import settings_in
+from peaqx.corpus.lazy.origins import dask_array_of, origins_in
+from peaqx.corpus.lazy.samples import FileGrid
 
 CATALOG_SETTINGS = "catalog_settings"
 _KEYS = ("level", "channels", "options")
@@ -21,11 +23,11 @@ _DIMS = ("item", "codec", "bitrate", "channel")  # Having `channel` keeps it out
 
 
 class _CatalogLevel(float):
-    """Tells a catalog's level from the same number when a user sets it."""
+    """A level that came from a catalog. A user who sets the same number sets a plain float."""
 
 
-class _Opened(str):
-    """Shows that attributes have kept their types, which they lose in a file."""
+class _UnsavedText(str):
+    """Saving to a file makes this a plain str, which shows that `_CatalogLevel` was lost too."""
 
     __slots__ = ()
 
@@ -36,10 +38,10 @@ def settings_text(attrs: Mapping[Any, Any]) -> str:
 
 
 def with_settings(corpus: xr.Dataset) -> xr.Dataset:
-    """The corpus, with pairs that remember its present attributes."""
+    """The corpus with the coordinate, which gives each pair the settings in its attributes."""
     text = settings_text(corpus.attrs)
     texts = np.broadcast_to(np.array(text, object), [corpus.sizes[dim] for dim in _DIMS])
-    attrs = {"long_name": "settings of the pair's catalog, as JSON", "opened": _Opened(text)}
+    attrs = {"long_name": "settings of the pair's catalog, as JSON", "opened": _UnsavedText(text)}
     corpus = corpus.assign_coords({CATALOG_SETTINGS: xr.Variable(_DIMS, texts, attrs)})
     if "level" in corpus.attrs:
         corpus.attrs["level"] = _CatalogLevel(corpus.attrs["level"])
@@ -47,25 +49,36 @@ def with_settings(corpus: xr.Dataset) -> xr.Dataset:
 
 
 def attributes_of_pairs(corpus: xr.Dataset) -> list[dict[Any, Any]]:
-    """The corpus's attributes as the pairs of each catalog have them; at least one."""
-    attrs = corpus.attrs
-    if (coordinate := corpus.variables.get(CATALOG_SETTINGS)) is not None:
+    """For each catalog that the corpus has pairs of, its settings overlaid with the user's own.
+
+    A Dataset that comes from no catalog gives its own attributes.
+    """
+    attrs, coordinate = corpus.attrs, corpus.variables.get(CATALOG_SETTINGS)
+    if coordinate is not None:
         texts = [t for t in pd.unique(coordinate.values.ravel()) if isinstance(t, str) and t]
         opened = coordinate.attrs.get("opened", "{}")
-        before = [json.loads(opened)]
-    else:  # `combine_first` drops coordinates that differ.
-        texts, opened = settings_in(corpus.variables["test"]), _Opened()
+        by_user = _set_by_user(attrs, [opened], is_unsaved=isinstance(opened, _UnsavedText))
+    else:  # `combine_first` drops coordinates that differ, but the files still know their catalog.
+        texts = _settings_of_files(corpus.variables["test"])
         if len(texts) < 2:
             return [attrs]
-        before = [json.loads(text) for text in texts]
-    own = {
-        key
-        for key in attrs
-        if key not in _KEYS
-        or not any(key in one and np.array_equal(one[key], attrs[key]) for one in before)
-    }
-    if isinstance(attrs.get("level"), _CatalogLevel):  # Maybe that of a later catalog of a join.
-        own.discard("level")
-    elif isinstance(opened, _Opened):
-        own |= {"level"} & attrs.keys()
-    return [json.loads(text) | {key: attrs[key] for key in own} for text in texts] or [attrs]
+        by_user = _set_by_user(attrs, texts, is_unsaved=True)
+    return [json.loads(text) | by_user for text in texts] or [attrs]
+
+
+def _settings_of_files(audio: xr.Variable) -> list[str]:
+    array = dask_array_of(audio)
+    origins = () if array is None else origins_in(array).values()
+    return sorted({origin.settings for origin in origins if isinstance(origin, FileGrid)})
+
+
+def _set_by_user(attrs: dict[Any, Any], opened: list[str], *, is_unsaved: bool) -> dict[Any, Any]:
+    """The attributes that do not come from any of the catalogs whose settings are in `opened`."""
+    catalogs = [json.loads(text) for text in opened]
+
+    def is_from_catalog(key: Any) -> bool:
+        if key == "level" and (is_unsaved or isinstance(attrs[key], _CatalogLevel)):
+            return isinstance(attrs[key], _CatalogLevel)  # Maybe from a later catalog of a join.
+        return any(key in one and np.array_equal(one[key], attrs[key]) for one in catalogs)
+
+    return {key: value for key, value in attrs.items() if not is_from_catalog(key)}

@@ -1,19 +1,24 @@
-"""The Dask graph of lazy scores. Tasks are made only for the cells that a computation asks for."""
+"""The Dask graph of lazy scores. Tasks are made only for the cells that a computation asks for.
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+The graph has two layers. The first scores pairs, in batches. The second has one array for each
+variable, and takes its chunks from those results. No chunk holds more than one pair, so selecting
+one pair computes one pair, while computing a whole item runs the stages of its reference once.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from itertools import product
+from itertools import permutations
 from math import prod
-from operator import floordiv
-from typing import Any
+from operator import floordiv, mod
 from uuid import uuid4
 
 import dask.array as da
 import numpy as np
-from dask.highlevelgraph import HighLevelGraph, Layer, MaterializedLayer
-from dask.task_spec import GraphNode, Task, TaskRef
+from dask.highlevelgraph import HighLevelGraph
+from dask.task_spec import Task, TaskRef
 
-from peaqx.stages.datasets.tiles import chunk_sizes, tile_of
+from peaqx.corpus.lazy.internals import ChunkKey, on_demand_layer
+from peaqx.corpus.lazy.origins import with_origin
 from peaqx.stages.datasets.work import Batch, Work, batch_of, batches
 from peaqx.stages.execution.memory import MemorySink
 from peaqx.stages.layout import Field
@@ -23,148 +28,142 @@ from peaqx.stages.variable import GRID, Variable, time_axis
 from peaqx.units import Array
 
 CHUNK_FRAMES = 8192
+FEW_ABSENT = 500
+"""Up to here a task for each absent cell is cheap, and selecting one then computes nothing."""
 _ABSENT = Outcome(Status.absent)
 
-Key = tuple[Any, ...]
-Chunks = list[tuple[int, ...]]
-Result = tuple[Outcome, MemorySink]
-
-
-class _OnDemand(Layer):
-    """A layer that makes the tasks for some of its keys when it is culled to them."""
-
-    has_legacy_tasks = False
-
-    def __init__(
-        self,
-        name: str,
-        blocks: Sequence[int],
-        make: Callable[[list[Key]], Iterable[GraphNode]],
-        attrs: Mapping[str, Any],
-    ) -> None:
-        super().__init__()
-        self.name, self.blocks, self.make, self.attrs = name, blocks, make, attrs
-
-    def __iter__(self) -> Iterator[Key]:
-        return product([self.name], *map(range, self.blocks))
-
-    def __len__(self) -> int:
-        return prod(self.blocks)
-
-    def __contains__(self, key: object) -> bool:
-        return isinstance(key, tuple) and key[:1] == (self.name,)
-
-    def __getitem__(self, key: Any) -> GraphNode:
-        if key not in self:
-            raise KeyError(key)
-        return next(iter(self.make([key])))
-
-    def is_materialized(self) -> bool:
-        return False
-
-    def get_output_keys(self) -> set[Any]:
-        return set(self)
-
-    def cull(self, keys: set[Any], all_hlg_keys: Any) -> tuple[Layer, Mapping[Any, set[Any]]]:
-        tasks = {task.key: task for task in self.make(sorted(key for key in keys if key in self))}
-        outside = {key: set(task.dependencies - tasks.keys()) for key, task in tasks.items()}
-        return MaterializedLayer(tasks), outside
+ChunkSizes = Sequence[tuple[int, ...]]
+ScoredPair = tuple[Outcome, MemorySink]
 
 
 class ScoreGraph:
-    """Makes each field a Dask array with at most one pair in a chunk.
-
-    The pairs that one computation needs are batched by reference then, so that selecting one pair
-    computes one pair, and computing all of an item runs its reference's stages once.
-    """
+    """Makes the Dask arrays of one call of `score`, which share the scoring of each pair."""
 
     def __init__(self, work: Work) -> None:
-        self.name = f"score-{uuid4().hex}"
-        self.plan, self.jobs = work.plan, work.jobs
-        self.grid = tuple(work.source.sizes[dim] for dim in GRID)
-        self.numbers = {job.cell: number for number, job in enumerate(work.jobs)}
-        self.tile = tile_of(list(self.numbers), self.grid)
-        self.by_tile = {tuple(map(floordiv, cell, self.tile)): cell for cell in self.numbers}
+        self._name = f"score-{uuid4().hex}"
+        self._plan, self._pairs = work.plan, work.jobs
+        self._grid = tuple(work.source.sizes[dim] for dim in GRID)
+        self._numbers = {pair.cell: number for number, pair in enumerate(self._pairs)}
+        self._score_chunk = sparse_chunk_shape(list(self._numbers), self._grid)
+        self._cell_in_chunk = {
+            tuple(map(floordiv, cell, self._score_chunk)): cell for cell in self._numbers
+        }
+        self._scoring = on_demand_layer(self._name, [len(self._pairs)], self._scoring_tasks)
 
     def array(self, field: Field) -> da.Array:
-        pattern = next((v for v in self.plan.patterns if v.name == field.name), None)
-        sizes = [*(self.tile if pattern is None else [1] * len(GRID)), *field.shape]
+        """The values of one variable, along the grid and the variable's own dimensions."""
+        pattern = next((one for one in self._plan.patterns if one.name == field.name), None)
         if pattern:
+            sizes = [*[1] * len(GRID), *field.shape]
             sizes[len(GRID) + time_axis(pattern)] = CHUNK_FRAMES
-        shape = (*self.grid, *field.shape)
-        chunks = [chunk_sizes(n, max(size, 1)) for n, size in zip(shape, sizes, strict=True)]
-        name = f"{field.name}-{self.name}"
-        if pattern:
-            picks = partial(self._pattern_picks, pattern, chunks)
+            make = partial(self._pattern_tasks, pattern)
         else:
-            picks = partial(self._scalar_picks, field, chunks)
-        layers = {
-            self.name: _OnDemand(self.name, [len(self.jobs)], self._scorings, {}),
-            name: _OnDemand(name, [len(sizes) for sizes in chunks], picks, field.attrs),
-        }
-        graph = HighLevelGraph(layers, {self.name: set(), name: {self.name}})
-        return da.Array(graph, name, chunks, meta=np.empty([0] * len(chunks), field.dtype))
+            sizes = [*self._score_chunk, *field.shape]
+            make = partial(self._score_tasks, field)
+        chunks = list(map(chunk_sizes, (*self._grid, *field.shape), sizes))
+        name = f"{field.name}-{self._name}"
+        layer = on_demand_layer(name, list(map(len, chunks)), partial(make, chunks))
+        layers = {self._name: self._scoring, name: layer}
+        graph = HighLevelGraph(layers, {self._name: set(), name: {self._name}})
+        return with_origin(da.Array(graph, name, chunks, field.dtype), field)
 
-    def _scorings(self, keys: list[Key]) -> Iterator[GraphNode]:
-        for jobs in batches(self.jobs[number] for _, number in keys):
-            numbers = [self.numbers[job.cell] for job in jobs]
-            scoring = partial(_score, batch_of(jobs), self.plan, len(jobs))
-            if len(jobs) == 1:
-                yield Task((self.name, numbers[0]), _only, scoring)
+    def _scoring_tasks(self, keys: list[ChunkKey]) -> Iterator[Task]:
+        for pairs in batches(self._pairs[number] for _, number in keys):
+            numbers = [self._numbers[pair.cell] for pair in pairs]
+            score = partial(_score_batch, batch_of(pairs), self._plan, len(pairs))
+            if len(pairs) == 1:
+                yield Task((self._name, numbers[0]), _score_alone, score)
                 continue
-            batch = Task((f"batch-{self.name}", *numbers), scoring)
+            batch = Task((f"batch-{self._name}", *numbers), score)
             yield batch
-            for place, number in enumerate(numbers):
-                yield Task((self.name, number), list.__getitem__, batch.ref(), place)
+            for position, number in enumerate(numbers):
+                yield Task((self._name, number), list.__getitem__, batch.ref(), position)
 
-    def _scalar_picks(self, field: Field, chunks: Chunks, keys: list[Key]) -> Iterator[GraphNode]:
+    def _score_tasks(
+        self, field: Field, chunks: ChunkSizes, keys: list[ChunkKey]
+    ) -> Iterator[Task]:
         for key in keys:
-            shape = _shape(chunks, key)
-            if (cell := self.by_tile.get(key[1:4])) is None:
-                yield Task(key, partial(_absent, field, shape))
+            shape = _shape_of(key, chunks)
+            if (cell := self._cell_in_chunk.get(key[1:4])) is None:
+                yield Task(key, partial(_absent_chunk, field, shape))
             else:
-                place = tuple(at % size for at, size in zip(cell, self.tile, strict=True))
-                yield Task(key, partial(_scalar, field, shape, place), self._result(cell))
+                position = tuple(map(mod, cell, self._score_chunk))
+                yield Task(key, partial(_score_chunk, field, shape, position), self._result(cell))
 
-    def _pattern_picks(
-        self, pattern: Variable, chunks: Chunks, keys: list[Key]
-    ) -> Iterator[GraphNode]:
+    def _pattern_tasks(
+        self, pattern: Variable, chunks: ChunkSizes, keys: list[ChunkKey]
+    ) -> Iterator[Task]:
         for key in keys:
-            start = CHUNK_FRAMES * key[4 + time_axis(pattern)]
-            pick = partial(_pattern, pattern, start, _shape(chunks, key))
-            if key[1:4] in self.numbers:
-                yield Task(key, pick, self._result(key[1:4]))
+            cell, start = key[1:4], CHUNK_FRAMES * key[4 + time_axis(pattern)]
+            read = partial(_pattern_chunk, pattern, start, _shape_of(key, chunks))
+            if cell in self._numbers:
+                yield Task(key, read, self._result(cell))
             else:  # As data, a view of one NaN would be written out in full for a worker.
-                yield Task(key, partial(pick, (_ABSENT, MemorySink())))
+                yield Task(key, partial(read, (_ABSENT, MemorySink())))
 
-    def _result(self, cell: Key) -> TaskRef:
-        return TaskRef((self.name, self.numbers[cell]))
-
-
-def _shape(chunks: Chunks, key: Key) -> tuple[int, ...]:
-    return tuple(sizes[at] for sizes, at in zip(chunks, key[1:], strict=True))
+    def _result(self, cell: ChunkKey) -> TaskRef:
+        return TaskRef((self._name, self._numbers[cell]))
 
 
-def _score(batch: Batch, plan: Plan, count: int) -> list[Result]:
+def _score_batch(batch: Batch, plan: Plan, count: int) -> list[ScoredPair]:
+    """A pair that fails keeps none of the frames that it had until then."""
     sinks = [MemorySink() for _ in range(count)]
     pairs = zip(batch.score(plan, sinks), sinks, strict=True)
     return [(one, MemorySink() if one.status == Status.failed else sink) for one, sink in pairs]
 
 
-def _only(scoring: Callable[[], list[Result]]) -> Result:
-    return scoring()[0]
+def _score_alone(score: Callable[[], list[ScoredPair]]) -> ScoredPair:
+    return score()[0]
 
 
-def _absent(field: Field, shape: tuple[int, ...]) -> Array:
+def _absent_chunk(field: Field, shape: tuple[int, ...]) -> Array:
     return np.broadcast_to(field.of(_ABSENT), shape).copy()
 
 
-def _scalar(field: Field, shape: tuple[int, ...], place: tuple[int, ...], result: Result) -> Array:
-    block = _absent(field, shape)
-    block[tuple(slice(at, at + 1) for at in place)] = field.of(result[0])
-    return block
+def _score_chunk(
+    field: Field, shape: tuple[int, ...], position: tuple[int, ...], pair: ScoredPair
+) -> Array:
+    chunk = _absent_chunk(field, shape)
+    chunk[tuple(slice(at, at + 1) for at in position)] = field.of(pair[0])
+    return chunk
 
 
-def _pattern(variable: Variable, start: int, shape: tuple[int, ...], result: Result) -> Array:
-    frames = result[1].read(variable, start, shape[len(GRID) :])[None, None, None]
+def _pattern_chunk(
+    pattern: Variable, start: int, shape: tuple[int, ...], pair: ScoredPair
+) -> Array:
+    frames = pair[1].read(pattern, start, shape[len(GRID) :])[None, None, None]
     return frames[tuple(map(slice, shape))]  # An empty grid has no room for them.
+
+
+def _shape_of(key: ChunkKey, chunks: ChunkSizes) -> tuple[int, ...]:
+    return tuple(sizes[at] for sizes, at in zip(chunks, key[1:], strict=True))
+
+
+def chunk_sizes(length: int, size: int) -> tuple[int, ...]:
+    """Dask's chunks for an axis. All but the last are equal, as Zarr needs them."""
+    whole, rest = divmod(length, max(size, 1))
+    return (*[size] * whole, *[rest] * bool(rest)) or (0,)
+
+
+def sparse_chunk_shape(cells: Sequence[Sequence[int]], grid: Sequence[int]) -> tuple[int, ...]:
+    """A chunk's shape for a `grid` with pairs in `cells`: large, but never holding two pairs."""
+    if prod(grid) - len(cells) <= FEW_ABSENT:
+        return (1,) * len(grid)
+    positions = np.array(cells, np.int64).reshape(-1, len(grid))
+    shapes = (_widest_chunk(positions, grid, axes) for axes in permutations(range(len(grid))))
+    return min(shapes, key=lambda shape: np.ceil(np.divide(grid, shape)).prod())
+
+
+def _widest_chunk(positions: Array, grid: Sequence[int], axes: Sequence[int]) -> tuple[int, ...]:
+    """Along each of `axes` in turn, start with the whole grid and halve until pairs lie apart."""
+    shape = [1] * len(grid)
+    for axis in axes:
+        shape[axis] = grid[axis]
+        while shape[axis] > 1 and _has_repeats(positions // shape, grid):
+            shape[axis] = -(-shape[axis] // 2)
+    return tuple(shape)
+
+
+def _has_repeats(positions: Array, grid: Sequence[int]) -> bool:
+    numbers = np.sort(np.ravel_multi_index(tuple(positions.T), tuple(grid)))
+    return bool((numbers[1:] == numbers[:-1]).any())
