@@ -10,7 +10,7 @@ from contextlib import closing
 from statistics import median
 
 import peaqx
-from peaqx.audio.decoding.files import FileInput
+from peaqx.audio.decoding.inputs import FileInput
 from peaqx.audio.pairing import Reference, pair_up
 
 EVERYTHING = 1 << 40

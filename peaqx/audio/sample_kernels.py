@@ -10,15 +10,15 @@ from peaqx.units import Array
 
 
 @kernel
-def part_stereo(interleaved: Array, step: float, left: Array, right: Array) -> None:
-    """Integers to floats. With the stride known, the loop vectorises; NumPy's does not."""
+def deinterleave(interleaved: Array, step: float, left: Array, right: Array) -> None:
+    """Stereo integers to floats. With the stride known, this loop vectorises; NumPy's does not."""
     for i in range(len(left)):
         left[i], right[i] = f32(interleaved[2 * i]) * step, f32(interleaved[2 * i + 1]) * step
 
 
 @kernel
 def inner_products(a: Array, b: Array, c: Array, d: Array, out: Array) -> None:
-    """Of four (window, time) signals with each other, as (window, 4, 4)."""
+    """The inner products of four (window, time) signals with each other, as (window, 4, 4)."""
     for n in range(len(out)):
         aa = ab = ac = ad = bb = bc = bd = cc = cd = dd = f32(0)
         for i in range(a.shape[1]):

@@ -1,21 +1,29 @@
-"""What the engine needs of audio, wherever it comes from."""
+"""What the engine needs of audio, wherever it comes from, and a view of a part of a signal."""
 
+from collections.abc import Sequence
 from typing import Protocol
 
+import numpy as np
+
+from peaqx.errors import PeaqxError
 from peaqx.findings import Finding
 from peaqx.units import Array
 
 
 class Signal(Protocol):
-    """Audio at 48 kHz, float32, full scale ±1, read by position."""
+    """Open audio at 48 kHz, as float32 with full scale ±1, which is read by position.
+
+    Attributes:
+        name: What messages call it.
+        channels: How many it has.
+        length: Samples per channel as far as is known. Only a short `read` proves the end.
+        warnings: What reading has revealed so far, such as a truncated file.
+    """
 
     name: str
-    """What messages call it."""
     channels: int
     length: int
-    """Samples per channel as far as is known; only a short `read` proves the end."""
     warnings: list[Finding]
-    """What reading has revealed so far, such as a truncated file."""
 
     def read(self, start: int, stop: int) -> Array:
         """Samples `start` to `stop` as (channel, time), fewer at the end. Do not write to them.
@@ -29,7 +37,7 @@ class Signal(Protocol):
 
 
 class Input(Protocol):
-    """A small, picklable promise of a `Signal`: what travels to a worker."""
+    """Audio that has not been opened yet. It is small and picklable, to be sent to a worker."""
 
     @property
     def name(self) -> str:
@@ -40,7 +48,61 @@ class Input(Protocol):
         """Expected samples at 48 kHz, for sizing batches and arrays; 0 if it cannot be read."""
 
     def open(self) -> Signal:
-        """Raises `PeaqxError` if there is no audio to be had."""
+        """Raises `PeaqxError` if the audio is missing, empty or cannot be decoded."""
 
     def fingerprint(self) -> str:
         """Text that changes when the samples do, found without decoding."""
+
+
+class View:
+    """A `Signal` made of some channels or some stretch of another.
+
+    Args:
+        source: The whole signal.
+        channels: The source's channel for each of the view's own. One may be given twice.
+        start: The source's sample that becomes sample 0. If it is negative, silence comes first.
+        stop: The source's sample before which the view ends.
+    """
+
+    def __init__(
+        self,
+        source: Signal,
+        channels: Sequence[int] | None = None,
+        start: int = 0,
+        stop: int | None = None,
+    ) -> None:
+        everything = list(range(source.channels))
+        chosen = everything if channels is None else list(channels)
+        if not set(chosen) <= set(everything):
+            raise missing_channel(source, chosen)
+        self._source, self._start, self._stop = source, start, stop
+        self._rows = slice(None) if chosen == everything else chosen  # A slice makes no copy.
+        self.name, self.channels, self.warnings = source.name, len(chosen), source.warnings
+        self._update_length()
+
+    def read(self, start: int, stop: int) -> Array:
+        start, stop = start + self._start, stop + self._start
+        if self._stop is not None:
+            stop = min(stop, self._stop)
+        samples = self._source.read(max(start, 0), max(stop, start, 0))[self._rows]
+        self._update_length()
+        if start < 0:
+            silence = max(0, min(stop, 0) - start)
+            return np.pad(samples, ((0, 0), (silence, 0)))
+        return samples
+
+    def close(self) -> None:
+        self._source.close()
+
+    def _update_length(self) -> None:
+        end = self._source.length if self._stop is None else min(self._source.length, self._stop)
+        self.length = max(0, end - self._start)
+
+
+def missing_channel(signal: Signal, channels: Sequence[int]) -> PeaqxError:
+    """The error for a choice of channels that the signal does not have."""
+    count = "1 channel" if signal.channels == 1 else f"{signal.channels} channels"
+    return PeaqxError(
+        f"{signal.name} has {count}, so channels {','.join(map(str, channels))} cannot be "
+        "chosen. Channels are counted from 0."
+    )

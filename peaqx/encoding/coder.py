@@ -11,7 +11,7 @@ import numpy as np
 import soundfile
 
 from peaqx.audio.decoding.decoder import Header
-from peaqx.audio.decoding.files import open_decoder
+from peaqx.audio.decoding.formats import open_decoder
 from peaqx.audio.decoding.stream import checked_pieces, resampled_pieces
 from peaqx.errors import PeaqxError
 from peaqx.files.paths import name_of

@@ -16,7 +16,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
 
-from peaqx.audio.decoding.files import read_header
+from peaqx.audio.decoding.inputs import read_header
 from peaqx.encoding.coder import Source
 from peaqx.errors import PeaqxError
 from peaqx.files.fingerprints import fingerprint_of

@@ -8,7 +8,7 @@ from itertools import chain, count
 from pathlib import Path
 
 from peaqx.audio.decoding.decoder import Header
-from peaqx.audio.decoding.files import read_header
+from peaqx.audio.decoding.inputs import read_header
 from peaqx.corpus.formats.folders import AUDIO_SUFFIXES
 from peaqx.corpus.labels import item_labels
 from peaqx.corpus.tables.values import parse_label

@@ -6,8 +6,7 @@ from types import SimpleNamespace
 import av
 import numpy as np
 
-from peaqx.audio.decoding.arrays import ArrayInput
-from peaqx.audio.decoding.files import FileInput
+from peaqx.audio.decoding.inputs import ArrayInput, FileInput
 from peaqx.audio.pairing import Reference, pair_up
 from peaqx.findings import message_of
 from peaqx.units import RATE

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from peaqx.audio.decoding.decoder import as_floats
-from peaqx.audio.decoding.sample_kernels import inner_products
+from peaqx.audio.sample_kernels import inner_products
 
 
 @pytest.mark.parametrize("dtype", ["int16", "int32", ">i2", "int8"])

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import soundfile
 
-from peaqx.audio.decoding.files import read_header
+from peaqx.audio.decoding.inputs import read_header
 from peaqx.encoding.anchors import ANCHORS
 from peaqx.encoding.coder import Source
 from peaqx.encoding.encoders import ENCODERS

@@ -13,7 +13,7 @@ import soundfile
 from fsspec.implementations.memory import MemoryFileSystem
 
 from peaqx import PeaqxError
-from peaqx.audio.decoding.files import FileInput, read_header
+from peaqx.audio.decoding.inputs import FileInput, read_header
 from peaqx.files.paths import name_of
 from peaqx.files.reading import FileReader
 from tests.audio.material import encode, music, read

@@ -1,4 +1,4 @@
-"""Lags from the rise and fall of the level: rough, cheap, and blind to the waveform."""
+"""A rough lag from the rise and fall of the level. It is cheap, and needs no matching waveform."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,8 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from peaqx.audio.alignment import fourier
-from peaqx.audio.alignment.correlation import rival_of, rows_of
+from peaqx.audio.alignment.correlation import fast_length, rfft, rows_of, second_peak
 from peaqx.units import RATE, Array
 
 HOP = 128
@@ -22,14 +21,33 @@ _SMOOTHING = np.hanning(7)[1:-1].astype(np.float32)
 
 
 @dataclass(frozen=True)
-class Match:
-    """The peak of the correlation of two envelopes."""
+class EnvelopeMatch:
+    """The peak of the correlation of two envelopes. The default stands for no peak.
 
-    lag: int
-    strength: float
-    """The correlation coefficient there."""
-    rival: float
-    """The highest other peak, as a share of this one."""
+    Attributes:
+        lag: The samples by which the test is late.
+        strength: The correlation coefficient there.
+        second_peak: The highest other peak, as a share of this one.
+    """
+
+    lag: int = 0
+    strength: float = 0.0
+    second_peak: float = 1.0
+
+    @property
+    def is_worth_probing(self) -> bool:
+        """A loop has a high second peak, and a steady sound has no shape to match."""
+        return self.second_peak < 0.75 and self.strength >= 0.3
+
+    @property
+    def is_unambiguous(self) -> bool:
+        """Unrelated envelopes have second peaks of 0.5 and more."""
+        return self.second_peak < 0.45 and self.strength >= 0.1
+
+    @property
+    def shows_relation(self) -> bool:
+        """Whether the test is a version of the reference, even if its waveform is another."""
+        return self.is_unambiguous or self.strength >= 0.5
 
 
 class Envelope:
@@ -39,28 +57,30 @@ class Envelope:
         # Compressed, so that no single event decides; not to a logarithm, or silence would.
         level = np.sqrt(np.sqrt(_smoothed(energy)))
         self.slopes = level[:, 2:] - level[:, :-2]
-        self._spectra: dict[int, Array] = {}
+        self._spectra: dict[int, Array] = {}  # That of the last FFT length, for the next test.
 
     @cached_property
     def norm(self) -> float:
         return float(np.sqrt(np.einsum("bt,bt", self.slopes, self.slopes)))
 
-    def match(self, test: "Envelope", reach: int) -> Match:
+    def match(self, test: "Envelope", reach: int) -> EnvelopeMatch:
         """Where, within `reach` samples, `test` fits best."""
         if not self.norm or not test.norm:
-            return Match(0, 0.0, 1.0)
-        ours, theirs = self.slopes.shape[1], test.slopes.shape[1]
-        early, late = min(reach // HOP + 1, ours), min(reach // HOP + 1, theirs)
-        size = fourier.fast_length(max(ours + late, theirs + early) + 1)
+            return EnvelopeMatch()
+        hops, test_hops = self.slopes.shape[1], test.slopes.shape[1]
+        early, late = min(reach // HOP + 1, hops), min(reach // HOP + 1, test_hops)
+        size = fast_length(max(hops + late, test_hops + early) + 1)
         if size not in self._spectra:
-            self._spectra = {size: fourier.rfft(self.slopes, size).conj()}
-        product = (fourier.rfft(test.slopes, size) * self._spectra[size]).sum(axis=0)
-        curve = np.roll(fourier.irfft(product, size), early)[: early + late + 1]
+            self._spectra = {size: rfft(self.slopes, size).conj()}
+        product = (rfft(test.slopes, size) * self._spectra[size]).sum(axis=0)
+        curve = np.roll(np.fft.irfft(product, size), early)[: early + late + 1]
         top = int(curve.argmax())
         if curve[top] <= 0:
-            return Match(0, 0.0, 1.0)
+            return EnvelopeMatch()
         lag = round((_vertex(curve, top) - early) * HOP)
-        return Match(lag, float(curve[top]) / (self.norm * test.norm), rival_of(curve, top))
+        return EnvelopeMatch(
+            lag, float(curve[top]) / (self.norm * test.norm), second_peak(curve, top)
+        )
 
 
 def hop_energies(samples: Array) -> Array:
@@ -70,26 +90,27 @@ def hop_energies(samples: Array) -> Array:
 
 
 def band_energies(samples: Array) -> Array:
-    """The energy of (time,) samples as (band, hop): a finer likeness, at ten times the cost."""
+    """The energy of (time,) samples as (band, hop): it shows more, at ten times the cost."""
     if len(samples) < _FRAME:
         return np.zeros((1, 0), np.float32)
     frames = sliding_window_view(samples, _FRAME)[::HOP]
     parts = []
     for first in range(0, len(frames), _FRAMES_AT_ONCE):
-        spectra = fourier.rfft(frames[first : first + _FRAMES_AT_ONCE] * _WINDOW)
+        spectra = rfft(frames[first : first + _FRAMES_AT_ONCE] * _WINDOW)
         power = np.abs(spectra[:, : _BAND_EDGES[-1]]) ** 2
         parts.append(np.add.reduceat(power, _BAND_EDGES[:-1], axis=1))
     return np.concatenate(parts).T
 
 
 def _smoothed(energy: Array) -> Array:
-    """Over 10 ms, which takes out most of the ripple at a voice's pitch."""
+    """The mean over 10 ms, which takes out most of the ripple at a voice's pitch."""
     if energy.shape[1] < len(_SMOOTHING):
         return energy[:, :0]
     return np.stack([np.convolve(band, _SMOOTHING, "valid") for band in energy])
 
 
 def _vertex(curve: Array, top: int) -> float:
+    """Where between its points a curve peaks, by a parabola through the three highest."""
     if not 0 < top < len(curve) - 1:
         return top
     before, peak, after = map(float, curve[top - 1 : top + 2])

@@ -8,7 +8,7 @@ import numpy as np
 
 from peaqx.audio.alignment.correlation import inner
 from peaqx.audio.alignment.envelope import HOP, Envelope, band_energies, hop_energies
-from peaqx.audio.alignment.probes import PROBE, spectra_of, window_at
+from peaqx.audio.alignment.probes import PROBE
 from peaqx.audio.signal import Signal
 from peaqx.units import RATE, Array
 
@@ -17,20 +17,31 @@ LONGEST_LAG = 5 * RATE + 4096
 AUDIBLE = 3e-4
 """A sample above this (-70 dBFS) is more than dither."""
 
-_SOUND = 15 * RATE  # From the onset on: at the longest lag, two thirds still overlap.
+_AFTER_ONSET = 15 * RATE  # At the longest lag, two thirds still overlap.
 _MOST_EXCERPTS = 3
-_LOUDER = 10.0
+_LOUDER = 10.0  # In amplitude.
 _LOOK_AHEAD = 600 * RATE
 _SCAN = 1 << 16
 
 
 class Excerpt:
-    """(channel, time) samples from sample `start` of a signal, and what is derived from them."""
+    """A stretch of a signal, with what the search derives from it, each computed once.
+
+    Attributes:
+        samples: As (channel, time).
+        start: The signal's sample at which it begins.
+        stop: The sample up to which it was asked for. The signal may end sooner.
+        energies: Those of each hop, as (channel, hop).
+    """
 
     def __init__(self, samples: Array, start: int, stop: int) -> None:
         self.samples, self.start, self.stop = samples, start, stop
         self.length = self.samples.shape[1]
         self.energies = hop_energies(self.samples)
+
+    @staticmethod
+    def of(signal: Signal, start: int, stop: int) -> "Excerpt":
+        return Excerpt(signal.read(start, stop), start, stop)
 
     @cached_property
     def loudest_channel(self) -> int:
@@ -59,20 +70,15 @@ class Excerpt:
     def only(self, channel: int) -> "Excerpt":
         return Excerpt(self.samples[channel : channel + 1], self.start, self.stop)
 
-    def probes(self, first: int, last: int, most: int) -> tuple[Array, Array]:
-        """Starts and spectra of windows on the loudest channel, spread over its sound.
+    def probe_starts(self, first: int, last: int, most: int) -> Array:
+        """Where up to `most` probes begin: evenly spread over the loudest channel's sound.
 
         They are centred between the excerpt's samples `first` and `last`.
         """
         level = np.cumsum(self.energies[self.loudest_channel, first // HOP : last // HOP] ** 0.5)
         number = int(np.clip(2 * (last - first) // PROBE, 1, most))
         shares = (np.arange(number) + 0.5) / number * (level[-1] if len(level) else 0)
-        starts = first + np.unique(np.searchsorted(level, shares)) * HOP + (HOP - PROBE) // 2
-        return starts, self.spectra(self.loudest_channel, starts)
-
-    def spectra(self, channel: int, starts: Array) -> Array:
-        """The (probe, bin) spectra of the windows that begin at `starts`."""
-        return spectra_of([window_at(self.samples[channel], start) for start in starts.tolist()])
+        return first + np.unique(np.searchsorted(level, shares)) * HOP + (HOP - PROBE) // 2
 
 
 class Excerpts:
@@ -91,19 +97,19 @@ class Excerpts:
             yield excerpt
 
     def _after(self, last: Excerpt | None) -> Excerpt | None:
-        """The first sound; then the first much louder one, in case that was only hiss."""
+        """The excerpt around the first sound; after that, around the first much louder one.
+
+        The first sound may have been only hiss. If nothing is louder, the next stretch is taken.
+        """
         if last is None:
             onset = first_above(self._signal, AUDIBLE, 0) or 0
         elif not self._signal.read(last.stop, last.stop + 1).size:
             return None
         else:
-            louder = _LOUDER * float(np.abs(last.samples).max())
-            found = (
-                first_above(self._signal, louder, last.stop, _LOOK_AHEAD) if louder < 1 else None
-            )
-            onset = found or last.stop
-        start, stop = max(0, onset - LONGEST_LAG), onset + _SOUND
-        return Excerpt(self._signal.read(start, stop), start, stop)
+            onset, louder = last.stop, _LOUDER * float(np.abs(last.samples).max())
+            if louder < 1:
+                onset = first_above(self._signal, louder, last.stop, _LOOK_AHEAD) or onset
+        return Excerpt.of(self._signal, max(0, onset - LONGEST_LAG), onset + _AFTER_ONSET)
 
 
 def first_above(signal: Signal, level: float, start: int, within: int | None = None) -> int | None:

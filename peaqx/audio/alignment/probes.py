@@ -1,12 +1,14 @@
-"""Short windows of both signals, correlated near a supposed lag."""
+"""Probes: short windows of both signals, cross-correlated near a supposed lag.
+
+A probe's *curve* is its correlation against the offset from that lag. Curves can be averaged.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from peaqx.audio.alignment import fourier
-from peaqx.audio.alignment.correlation import rival_of
+from peaqx.audio.alignment.correlation import rfft, second_peak
 from peaqx.units import Array
 
 PROBE = 4096
@@ -17,20 +19,24 @@ REACH = 1024
 _WINDOW = np.hanning(PROBE).astype(np.float32)
 _LOWEST_BIN = 3  # Below it is what a DC offset leaks.
 # The window's own correlation, by which a curve sinks towards its ends.
-_TAPER = fourier.irfft(np.abs(fourier.rfft(_WINDOW)) ** 2)[np.arange(-REACH, REACH + 1)]
+_TAPER = np.fft.irfft(np.abs(rfft(_WINDOW)) ** 2)[np.arange(-REACH, REACH + 1)]
 
 
 @dataclass(frozen=True)
 class Peak:
-    """The top of a curve."""
+    """The top of a curve.
+
+    Attributes:
+        offset: Its distance from the supposed lag, in samples.
+        height: 1 if every frequency is in phase there, near 0 for unrelated waveforms.
+        inverted: Whether the correlation is negative.
+        second_peak: The highest other peak of the same sign, as a share of this one.
+    """
 
     offset: int
-    """Samples from the supposed lag."""
     height: float
-    """1 if every frequency is in phase there, near 0 for unrelated waveforms."""
     inverted: bool
-    rival: float
-    """The highest other peak of the same sign, as a share of this one."""
+    second_peak: float
 
     @property
     def is_high(self) -> bool:
@@ -39,7 +45,8 @@ class Peak:
 
     @property
     def is_decisive(self) -> bool:
-        return self.is_high and self.rival <= 0.8
+        """Whether it settles the lag. A held note has other peaks nearly as high."""
+        return self.is_high and self.second_peak <= 0.8
 
 
 def window_at(samples: Array, start: int) -> Array:
@@ -57,12 +64,18 @@ def spectra_of(windows: Sequence[Array]) -> Array:
     tapered = np.empty((len(windows), PROBE), np.float32)
     for row, window in zip(tapered, windows, strict=True):
         np.multiply(window, _WINDOW, out=row)
-    return fourier.rfft(tapered)
+    return rfft(tapered)
+
+
+def spectra_at(samples: Array, starts: Array) -> Array:
+    """The (probe, bin) spectra of the windows of (time,) samples that begin at `starts`."""
+    return spectra_of([window_at(samples, start) for start in starts.tolist()])
 
 
 def cross_spectra(reference: Array, test: Array) -> Array:
-    """Half whitened, and scaled so that a probe's curve is 1 where all its bins are in phase.
+    """The cross spectra of probes, half whitened, from the (probe, bin) spectra of both signals.
 
+    They are scaled so that a curve is 1 where all bins are in phase.
     Plain correlation hears only the strongest partial, and repeats with its period. Whitened
     in full, it would give an anchor's empty bands the same vote as the rest.
     """
@@ -77,7 +90,7 @@ def cross_spectra(reference: Array, test: Array) -> Array:
 
 def curves_of(cross: Array) -> Array:
     """Correlation against offset, (..., 2 * REACH + 1), from cross spectra (..., bin)."""
-    circular = fourier.irfft(cross, PROBE)
+    circular = np.fft.irfft(cross, PROBE)
     return np.concatenate([circular[..., -REACH:], circular[..., : REACH + 1]], axis=-1)
 
 
@@ -87,4 +100,4 @@ def peak_of(curve: Array) -> Peak:
     height = float(curve[top])
     if not height:
         return Peak(0, 0.0, False, 1.0)
-    return Peak(top - REACH, abs(height), height < 0, rival_of(curve / _TAPER, top))
+    return Peak(top - REACH, abs(height), height < 0, second_peak(curve / _TAPER, top))

@@ -1,88 +1,68 @@
-"""Findings on a pair's levels: silence in the test, a gain, and a band-limited reference."""
+"""The check for a plain gain between the reference and the test.
+
+It compares the powers of *cells*: one third-octave band in one loud window. Only the lower half
+of the bands counts, so that a loss of treble is no gain.
+"""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from peaqx.audio.alignment.probes import PROBE
-from peaqx.audio.checks.spectra import Spectra
+from peaqx.audio.alignment.search import Basis
+from peaqx.audio.checks.channels import SIDES
+from peaqx.audio.checks.measurements import MeasuredPair
 from peaqx.findings import Finding, Kind
-from peaqx.units import RATE, Array
+from peaqx.units import Array
 
-SILENT_POWER = 10 ** (-85 / 10)
-"""Just above 16-bit dither."""
-
-_FAR_BELOW = 10 ** (-30 / 10)
-_HISS_POWER, _MUTED = 10 ** (-60 / 10), 10 ** (-40 / 10)  # A dead input has its own noise.
-_DUCKED = 10 ** (-25 / 10)  # A low-pass does that to a consonant, but not for long.
-PLAIN_POWER = 10 ** (-50 / 10)  # No noise gate shuts on this,
-_PLAIN_SHARE = 10 ** (-10 / 10)  # nor on this share of a quiet reference's mean power.
-_FEWEST_MISSED, _MISSED_SHARE, ALWAYS_MISSED = 2, 0.01, 8  # Windows of 85 ms.
-
-_COSTLY_GAIN_DB = 0.49
-"""From here on a plain gain costs a perfect copy about 0.1 of Basic's ODG."""
+_COSTLY_GAIN_DB = 0.49  # From here on a plain gain costs a perfect copy about 0.1 of Basic's ODG.
 _ROUGH_GAIN_DB = 3.0  # Without the waveform, less may be the doing of the codec.
 _FAINT_DB = -20.0
-_SIDES = ("left", "right")
+_LOUD = 10 ** (-20 / 10)  # Of the loudest window. Gates and separators lower the others.
+_STRONG = 10 ** (-25 / 10)  # Of a window's strongest band. Codecs drop weaker ones.
+_BESIDE_OTHER_CHANNEL = 0.1  # Joint stereo changes the weaker channel of a band.
+_COHERENT, _NOT_EMPTY = 0.95, 10 ** (-70 / 10)
+_FEWEST_CELLS = 8
+_DUAL_MONO = 0.99
 
 
-def is_silent(power: float, beside: float) -> bool:
-    """Whether a mean power is no more than dither, and far below another."""
-    return power < min(SILENT_POWER, beside * _FAR_BELOW)
+class _GainQuartiles(NamedTuple):
+    """The quartiles of the test's level over the reference's, in dB, across cells."""
+
+    low: float
+    middle: float
+    high: float
+
+    @property
+    def at_least(self) -> float:
+        """The size that three quarters of the cells reach, less half their spread.
+
+        For a plain gain it is that gain. A filter, a dropout or a codec's noise leaves it near 0.
+        """
+        return max(self.low, -self.high) - (self.high - self.low) / 2
 
 
-def about_silence(ours: Array, theirs: Array, start: int) -> Iterator[Finding]:
-    """On a test that has sound, but not everywhere that the reference has.
+def check_gain(pair: MeasuredPair, earlier: list[Finding]) -> Iterator[Finding]:
+    """The test, or one of its channels, is louder or quieter than the reference.
 
-    `ours` and `theirs` are the powers of the reference and of the test, (channel, window), from
-    the reference's sample `start` on.
+    `earlier` are the pair's findings so far. Silence in the test is not reported again as a gain.
     """
-    if len(theirs) == 1:
-        ours = ours.max(axis=0, keepdims=True)
-    ours = np.broadcast_to(ours, theirs.shape)
-    gain = min(1.0, float(theirs.max() / ours.max()))
-    plain = ours > max(min(PLAIN_POWER, _PLAIN_SHARE * ours.mean()), SILENT_POWER / _FAR_BELOW)
-    muted = theirs < np.minimum(_HISS_POWER, np.maximum(_MUTED * ours, SILENT_POWER) * gain)
-    muted |= _long_runs(theirs < _DUCKED * ours * gain) & (ours > _PLAIN_SHARE * ours.mean())
-    missed = plain & muted
-    counts, enough = missed.sum(axis=1), _MISSED_SHARE * plain.sum(axis=1)
-    channels = np.flatnonzero(counts >= np.clip(enough, _FEWEST_MISSED, ALWAYS_MISSED))
-    if not len(channels):
+    kinds = {finding.kind for finding in earlier}
+    if kinds & {Kind.silent_stretch, Kind.silent_channel}:
         return
-    is_one_sided = len(theirs) == 2 and muted[:, missed.any(axis=0)].min(axis=0).mean() < 0.5
-    channel = int(counts.argmax())
-    whose = f"The test's {_SIDES[channel]} channel" if is_one_sided else "The test"
-    if is_one_sided and muted[channel][plain[channel]].all():
-        yield Finding(Kind.silent_channel, f"{whose} is silent.")
-        return
-    first = int(missed[channel].argmax())
-    seconds = (start + first * PROBE) / RATE
-    when = f"for {counts[channel] * PROBE / RATE:.1f} s, first at {seconds:.1f} s"
-    if theirs[channel, first:].max() < _HISS_POWER * gain:
-        when = f"from {seconds:.1f} s on"
-    text = f"{whose} is silent {when}, but the reference is not. The grade may miss that."
-    yield Finding(Kind.silent_stretch, text)
-
-
-def _long_runs(marked: Array) -> Array:
-    """Those of the marked windows, (channel, window), that lie in a run of 0.7 s or more."""
-    runs = np.cumsum(~marked, axis=1)
-    lengths = [np.bincount(run, row)[run] for run, row in zip(runs, marked, strict=True)]
-    return marked & (np.array(lengths) >= ALWAYS_MISSED)
-
-
-def about_gain(spectra: Spectra, is_exact: bool) -> Iterator[Finding]:
-    """`is_exact` if each channel of the test follows the waveform of its own in the reference."""
-    gains, whose = spectra.exact_gains() if is_exact else [], "the test"
+    levels = pair.band_powers[0].sum(axis=(0, 2))
+    powers = pair.band_powers[:, :, levels >= _LOUD * levels.max()]
+    gains = _exact_gains(powers) if _channels_match(pair, kinds) else []
+    whose = "the test"
     if not gains:
-        gain = spectra.rough_gain_db()
+        gain = _rough_gain_db(powers)
         if round(abs(gain), 1) < _ROUGH_GAIN_DB:
             return
     elif max(one.at_least for one in gains) < _COSTLY_GAIN_DB:
         return
     elif max(one.low for one in gains) - min(one.high for one in gains) >= _COSTLY_GAIN_DB:
         channel = int(np.argmax([one.at_least for one in gains]))
-        gain, whose = gains[channel].middle, f"the test's {_SIDES[channel]} channel"
+        gain, whose = gains[channel].middle, f"the test's {SIDES[channel]} channel"
     else:
         gain = float(np.mean([one.middle for one in gains]))
     is_faint = round(gain, 1) <= _FAINT_DB
@@ -94,13 +74,43 @@ def about_gain(spectra: Spectra, is_exact: bool) -> Iterator[Finding]:
     )
 
 
-def about_bandwidth(spectra: Spectra) -> Iterator[Finding]:
-    """On a reference that lacks the treble which Basic's two bandwidth MOVs are about."""
-    if cutoff_hz := spectra.reference_cutoff_hz():
-        yield Finding(
-            Kind.narrow_band,
-            f"The reference is band-limited, with nothing above about {cutoff_hz / 1000:.2g} kHz. "
-            "Basic was made for full-band audio: its bandwidths count a resampler's residue as "
-            "signal, and its grade can be off by more than 1. The model 2f suits such audio, and "
-            "advanced needs no bandwidth either.",
-        )
+def _channels_match(pair: MeasuredPair, kinds: set[Kind]) -> bool:
+    """Whether each channel of the test follows the waveform of its own in the reference."""
+    if pair.alignment.basis is not Basis.WAVEFORM or pair.tracker.lag_changes:
+        return False
+    if pair.reference.channels == pair.test.channels:
+        return not kinds & {Kind.channels_swapped, Kind.inverted_channel}
+    stereo = pair.products[:2, :2] if pair.reference.channels == 2 else pair.products[1:, 1:]
+    return bool(2 * stereo[0, 1] > _DUAL_MONO * stereo.trace())
+
+
+def _exact_gains(powers: Array) -> list[_GainQuartiles]:
+    """The gain of each channel, in the cells that keep their waveform, if there are enough."""
+    reference, test, cross = powers
+    kept = cross**2 > _COHERENT * reference * test
+    kept &= reference > _BESIDE_OTHER_CHANNEL * reference.max(axis=0)
+    kept &= reference > _NOT_EMPTY * reference.max(axis=(0, 2), keepdims=True)
+    gains = []
+    for channel, used in enumerate(_lower_half(kept)):
+        if used.sum() >= _FEWEST_CELLS:
+            ratios = _ratios_db(reference[channel], test[channel], used)
+            gains.append(_GainQuartiles(*np.percentile(ratios, [25, 50, 75]).tolist()))
+    return gains
+
+
+def _rough_gain_db(powers: Array) -> float:
+    """The median gain of both channels together, in the cells where the reference is strong."""
+    reference, test, _ = powers.sum(axis=1)
+    used = _lower_half((reference > _STRONG * reference.max(axis=1, keepdims=True)) & (test > 0))
+    return float(np.median(_ratios_db(reference, test, used))) if used.any() else 0.0
+
+
+def _ratios_db(reference: Array, test: Array, used: Array) -> Array:
+    """No cell counts as quieter than the test is as a whole, so that a loss of bass is no gain."""
+    whole = min(1.0, test.sum() / reference.sum())
+    return 10 * np.log10(np.maximum(test[used] / reference[used], whole))
+
+
+def _lower_half(chosen: Array) -> Array:
+    """The lower half of the bands that are chosen in each window. Both are (..., band) flags."""
+    return chosen & (2 * np.cumsum(chosen, axis=-1) <= chosen.sum(axis=-1, keepdims=True) + 1)

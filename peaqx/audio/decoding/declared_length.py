@@ -1,4 +1,7 @@
-"""What the headers of uncompressed files promise, which libsndfile corrects without a word."""
+"""The size that the header of an uncompressed file gives for its samples.
+
+libsndfile corrects a wrong size without a word, so a truncated file would pass for a whole one.
+"""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -12,18 +15,29 @@ _PLACEHOLDERS = (range(0x7EFF_0000, 0x8001_0000), range(0xFFFF_0000, 1 << 32))
 
 
 @dataclass(frozen=True)
-class Extent:
-    """The size of a file's samples in bytes."""
+class DataSize:
+    """The size of a file's samples in bytes.
+
+    Attributes:
+        promised: What the header says. If it is None, the samples run to the end of the file.
+        present: The bytes from the first sample to the end of the file.
+        frame_bytes: Those of one frame of WAV or CAF, which libsndfile cannot read without a
+            size; 0 for other formats.
+        is_mpeg: Whether it is MPEG audio in a WAV file.
+    """
 
     promised: int | None
-    """None if the header does not say, so that the samples run to the end of the file."""
     present: int
     frame_bytes: int = 0
-    """Of a frame of WAV or CAF, which libsndfile cannot read without a size; else 0."""
     is_mpeg: bool = False
 
+    @property
+    def is_cut(self) -> bool:
+        """Whether more is missing than a pad byte."""
+        return self.promised is not None and self.promised > self.present + 1
 
-def extent_of(file: Part) -> Extent | None:
+
+def data_size_of(file: Part) -> DataSize | None:
     """None if this is no WAV, AIFF, W64, CAF or AU file, or if its samples cannot be found."""
     magic = file.at(0, 4)
     if magic in (b"RIFF", b"RF64", b"BW64", b"RIFX", b"FORM"):
@@ -32,7 +46,7 @@ def extent_of(file: Part) -> Extent | None:
     return reader(file) if reader else None
 
 
-def _wav_or_aiff(file: Part, magic: bytes) -> Extent | None:
+def _wav_or_aiff(file: Part, magic: bytes) -> DataSize | None:
     order: Literal["big", "little"] = "big" if magic in (b"RIFX", b"FORM") else "little"
     offset, long_size, frame_bytes, tag = 12, None, 0, 0
     for _ in range(_MOST_CHUNKS):
@@ -46,12 +60,12 @@ def _wav_or_aiff(file: Part, magic: bytes) -> Extent | None:
             tag, frame_bytes = (int.from_bytes(chunk[at : at + 2], order) for at in (8, 20))
         elif kind in (b"data", b"SSND"):
             promised = _promised(file, offset, size, long_size)
-            return Extent(promised, file.size - offset, frame_bytes, tag in _WAV_MPEG_TAGS)
+            return DataSize(promised, file.size - offset, frame_bytes, tag in _WAV_MPEG_TAGS)
         offset += size + size % 2
     return None
 
 
-def _w64(file: Part) -> Extent | None:
+def _w64(file: Part) -> DataSize | None:
     offset = 40
     for _ in range(_MOST_CHUNKS):
         chunk = file.at(offset, 24)
@@ -59,12 +73,12 @@ def _w64(file: Part) -> Extent | None:
         if size < 24:
             break
         if chunk[:4] == b"data":
-            return Extent(size - 24 if size < 1 << 62 else None, file.size - offset - 24)
+            return DataSize(size - 24 if size < 1 << 62 else None, file.size - offset - 24)
         offset += size + -size % 8
     return None
 
 
-def _caf(file: Part) -> Extent | None:
+def _caf(file: Part) -> DataSize | None:
     offset, packet_bytes = 8, int.from_bytes(file.at(36, 4))
     for _ in range(_MOST_CHUNKS):
         chunk = file.at(offset, 12)
@@ -72,23 +86,24 @@ def _caf(file: Part) -> Extent | None:
             break
         size, offset = int.from_bytes(chunk[4:], signed=True), offset + 12
         if chunk[:4] == b"data":  # Four bytes precede the samples. A size of -1 means all.
-            return Extent(size - 4 if size >= 0 else None, file.size - offset - 4, packet_bytes)
+            return DataSize(size - 4 if size >= 0 else None, file.size - offset - 4, packet_bytes)
         offset += max(0, size)
     return None
 
 
-def _au(file: Part) -> Extent:
+def _au(file: Part) -> DataSize:
     offset, size = int.from_bytes(file.at(4, 4)), int.from_bytes(file.at(8, 4))
-    return Extent(_promised(file, offset, size, None), file.size - offset)
+    return DataSize(_promised(file, offset, size, None), file.size - offset)
 
 
 def _promised(file: Part, offset: int, size: int, long_size: int | None) -> int | None:
+    """The size that a header gives, or None if it cannot be meant. `long_size` is that of RF64."""
     present = file.size - offset
+    has_wrapped_round = present - size >= 1 << 32
+    is_placeholder = size > present and any(size in sizes for sizes in _PLACEHOLDERS)
     if long_size is not None:
         size = long_size
-    elif present - size >= 1 << 32 or (
-        size > present and any(size in sizes for sizes in _PLACEHOLDERS)
-    ):  # The size has wrapped round.
+    elif has_wrapped_round or is_placeholder:
         return None
     if size >= 1 << 62 or (size == 0 and present and not _is_chunk(file, offset)):
         return None

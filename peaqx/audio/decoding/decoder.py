@@ -17,15 +17,21 @@ MOST_CHANNELS = 64
 
 @dataclass(frozen=True)
 class Header:
-    """What is known of audio before any of it is decoded."""
+    """What is known of audio before any of it is decoded.
+
+    Attributes:
+        rate: Its own sample rate, in Hz.
+        channels: How many it has.
+        frames: Samples per channel at `rate`. For a coded file it is an estimate, or 0.
+        format: The container and the codec, such as "WAV PCM_16".
+        problems: Findings that do not stop it from being scored, but may bear on its grade.
+    """
 
     rate: int
     channels: int
     frames: int
-    """Samples per channel at `rate`. For a coded file it is an estimate, 0 if there is none."""
     format: str
     problems: tuple[Finding, ...] = ()
-    """`Finding`s that do not stop it from being scored, but may bear on its grade."""
 
     @property
     def length(self) -> int:
@@ -94,7 +100,7 @@ def changes_format(name: str, seconds: float) -> PeaqxError:
 
 
 def truncated(name: str, held: float | None = None, promised: float | None = None) -> Finding:
-    """The warning for a file that stops before its end, with those durations (s) that are known."""
+    """The finding on a file that stops before its end, with those durations (s) that are known."""
     if promised is not None:
         part = "less than" if held is None else f"{held:.2f} s of"
         how = f"holds {part} the {promised:.2f} s that its header promises"
@@ -113,9 +119,9 @@ def as_floats(samples: Array) -> Array:
     floats = np.empty(samples.shape, np.float32)
     step = np.float32(2.0 ** (1 - 8 * samples.dtype.itemsize))
     if len(samples) == 2 and samples.dtype in (np.int16, np.int32) and samples.T.flags.carray:
-        from peaqx.audio.decoding.sample_kernels import part_stereo
+        from peaqx.audio.sample_kernels import deinterleave
 
-        part_stereo(samples.T.ravel(), step, *floats)
+        deinterleave(samples.T.ravel(), step, *floats)
     else:
         for source, row in zip(samples, floats, strict=True):
             np.multiply(source, step, out=row, dtype=np.float32, casting="unsafe")

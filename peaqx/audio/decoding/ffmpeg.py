@@ -13,7 +13,7 @@ import numpy as np
 
 from peaqx.audio.decoding.decoder import Header, as_floats, changes_format, truncated
 from peaqx.audio.decoding.parts import Part, ogg_is_cut
-from peaqx.audio.decoding.timestamps import Clock, Frame, Timeline
+from peaqx.audio.decoding.timestamps import TimedFrame, Timeline, TimestampPrecision
 from peaqx.audio.decoding.tracks import decoder_for, findings_on, first_track
 from peaqx.errors import PeaqxError
 from peaqx.findings import Finding, Kind
@@ -25,7 +25,7 @@ _CONTAINERS = (
     "aac,ac3,ac4,aiff,amr,ape,asf,au,avi,caf,dts,dtshd,eac3,flac,flv,lc3,loas,matroska,mlp,mov,"
     "mp3,mpc,mpc8,mpeg,mpegts,mxf,nut,ogg,rm,tak,truehd,tta,w64,wav,wv"
 )
-_CLOSED_WORLD = {"format_whitelist": _CONTAINERS, "protocol_whitelist": "none"}
+_NO_OTHER_FILES = {"format_whitelist": _CONTAINERS, "protocol_whitelist": "none"}
 # Tags in Latin-1 stop PyAV 18 unless it is told otherwise. PyAV 19 takes them, and not the keyword.
 _LENIENT_TAGS: dict[str, Any] = (
     {"metadata_errors": "replace"} if av.__version__.startswith("18.") else {}
@@ -40,8 +40,11 @@ _TIMED_CONTAINERS = ("flac", "flv", "matroska", "mov", "mpegts", "nut", "ogg", "
 _VORBIS_SLACK = 960  # Samples. Muxers differ on where a long block starts beside a short one.
 
 
-class CodedDecoder:
-    """A `Decoder` for a file's first audio track. `to_the_end` ignores its header's size."""
+class FFmpegDecoder:
+    """A `Decoder` for a file's first audio track. `to_the_end` ignores the size in its header.
+
+    A packet that cannot be decoded is skipped, and the `Timeline` puts silence in its place.
+    """
 
     header: Header
     _next: Array | None  # Decoding is one piece ahead, so that the last read also finds the faults.
@@ -54,9 +57,9 @@ class CodedDecoder:
         self._shift: float | None = None
         self._packet_sizes: set[int] = set()
         self._last_packet_is_whole = True
-        self._broken_off = ogg_is_cut(file)
+        self._ogg_is_cut = ogg_is_cut(file)
         self._container: Any = _open(file, to_the_end)
-        self._kind = self._container.format.name.split(",")[0]
+        self._format = self._container.format.name.split(",")[0]
         self._decoded_seconds = self._failed_seconds = 0.0
         self._failed_at: float | None = None
         self.warnings: list[Finding] = []
@@ -84,7 +87,7 @@ class CodedDecoder:
         self._container.close()
 
     def _start(self) -> None:
-        """Only a decoded frame tells the rate and channels: HE-AAC's header halves both."""
+        """Make the header from a decoded frame: that of HE-AAC halves the rate and the channels."""
         name = self._file.label
         self._stream = first_track(name, self._container)
         frames = self._decode()
@@ -94,19 +97,19 @@ class CodedDecoder:
                 "program plays it, convert it to WAV with that."
             )
         rate, channels = first.sample_rate, first.layout.nb_channels
-        kind = f"{self._kind} {self._stream.codec_context.codec.canonical_name}".upper()
-        problems = [truncated(name)] if self._broken_off else []
+        kind = f"{self._format} {self._stream.codec_context.codec.canonical_name}".upper()
+        problems = [truncated(name)] if self._ogg_is_cut else []
         problems += findings_on(name, self._stream, self._first_packet)
         length = round(self._stated_seconds() * rate)
         self.header = Header(rate, channels, length, kind, tuple(problems))
         self._tick = float(self._stream.time_base * rate)
-        clock = Clock(
-            self._tick if self._kind in _TIMED_CONTAINERS else 1,
+        precision = TimestampPrecision(
+            self._tick if self._format in _TIMED_CONTAINERS else 1,
             _VORBIS_SLACK if kind.endswith("VORBIS") else 0,
-            trust_first=self._kind != "mov",  # With no edit list, it is moved back to 0.
+            trust_first=self._format != "mov",  # With no edit list, it is moved back to 0.
         )
-        self._timeline = Timeline(name, rate, clock, self.warnings)
-        self._pieces = self._timeline.pieces(map(self._timed, chain([first], frames)))
+        self._timeline = Timeline(name, rate, precision, self.warnings)
+        self._pieces = self._timeline.pieces(map(self._timed_frame, chain([first], frames)))
         self._next = next(self._pieces)
 
     def _decode(self) -> Iterator[Any]:
@@ -118,7 +121,7 @@ class CodedDecoder:
                     decoder = decoder_for(self._stream, self._first_packet)
                 if packet.size:
                     self._note_damage()
-                    if self._kind == "ogg" and packet.pos not in (None, *self._pages):
+                    if self._format == "ogg" and packet.pos not in (None, *self._pages):
                         self._pages = [*self._pages, packet.pos][:2]
                     self._last_packet_is_whole = self._is_whole(packet)
                 for frame in self._frames_of(packet, decoder):
@@ -129,7 +132,7 @@ class CodedDecoder:
         self._file.check()
 
     def _note_damage(self) -> None:
-        """Called when another packet follows. A bad last packet is a sign of truncation."""
+        """Report a bad packet once another follows it. A bad last one is a sign of truncation."""
         if self._failed_at is not None and all(one.kind != Kind.damaged for one in self.warnings):
             text = (
                 f"{self._file.label} is damaged: some of its packets could not be decoded, the "
@@ -139,11 +142,11 @@ class CodedDecoder:
 
     def _is_whole(self, packet: Any) -> bool:
         """A bare stream at a constant bitrate shows a cut only by a short last packet."""
-        if self._kind == "aac":  # Bits 30 to 42 of an ADTS header count the packet's bytes.
+        if self._format == "aac":  # Bits 30 to 42 of an ADTS header count the packet's bytes.
             stated = int.from_bytes(bytes(packet)[3:6]) >> 5 & 0x1FFF
             left = self._file.size - (packet.pos or 0) - stated
             return bool(packet.size >= stated and not 0 < left <= _ADTS_HEADER_BYTES)
-        if self._kind not in _BARE_STREAMS:
+        if self._format not in _BARE_STREAMS:
             return self._to_the_end or not packet.is_corrupt
         sizes = self._packet_sizes
         is_short = bool(sizes) and max(sizes) - min(sizes) <= 2 < min(sizes) - packet.size
@@ -159,20 +162,20 @@ class CodedDecoder:
             self._last_packet_is_whole = False
             return []
 
-    def _timed(self, frame: Any) -> Frame:
+    def _timed_frame(self, frame: Any) -> TimedFrame:
         channels = self.header.channels
         if (frame.sample_rate, frame.layout.nb_channels) != (self.header.rate, channels):
             raise changes_format(self._file.label, self._decoded_seconds)
         samples = frame.to_ndarray()
-        return Frame(
+        return TimedFrame(
             samples if frame.format.is_planar else samples.reshape(-1, channels).T,
             self._start_of(frame),
         )
 
     def _start_of(self, frame: Any) -> float | None:
-        """In samples. Without true timestamps, only a packet that failed leaves a gap."""
+        """The timestamp in samples. Without true ones, only a packet that failed leaves a gap."""
         decoded = self._decoded_seconds * self.header.rate
-        if self._kind not in _TIMED_CONTAINERS:
+        if self._format not in _TIMED_CONTAINERS:
             return decoded + self._failed_seconds * self.header.rate
         if frame.pts is None:
             return None
@@ -190,18 +193,18 @@ class CodedDecoder:
         return max(0, self._container.duration or 0) / av.time_base
 
     def _promises_its_duration(self) -> bool:
-        """Other durations are guessed from the bitrate, or are those of a longer video."""
-        if self._kind == "mp3":
+        """Whether the duration is exact, not guessed from the bitrate or that of a longer video."""
+        if self._format == "mp3":
             return bool(self._stream.start_time)  # Set by the tag that also counts the frames.
-        if self._kind == "matroska":
+        if self._format == "matroska":
             return len(self._container.streams) == 1 and not self._stream.duration
-        return self._kind in ("mov", *_LOSSLESS_CONTAINERS)
+        return self._format in ("mov", *_LOSSLESS_CONTAINERS)
 
     def _faults_at_end(self) -> list[Finding]:
         name, rate = self._file.label, self.header.rate
         held, promised = self._timeline.position / rate, self.header.frames / rate
         missing = promised - held - self._timeline.closed_up / rate
-        if self._broken_off:
+        if self._ogg_is_cut:
             return []
         if self._promises_its_duration() and missing > _PADDING_SECONDS:
             return [truncated(name, held, promised)]
@@ -210,7 +213,7 @@ class CodedDecoder:
 
 def _open(file: Part, to_the_end: bool) -> Any:
     unsized_wav = to_the_end and file.at(0, 4) != b"caff"
-    options = _CLOSED_WORLD | ({"ignore_length": "1"} if unsized_wav else {})
+    options = _NO_OTHER_FILES | ({"ignore_length": "1"} if unsized_wav else {})
     file.seek(0)
     try:
         return av.open(file, "r", container_options=options, **_LENIENT_TAGS)

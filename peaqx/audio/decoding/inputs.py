@@ -1,21 +1,25 @@
-"""Audio files, local or at an fsspec URL, recognised by their content."""
+"""Audio files, local or at an fsspec URL, and arrays in memory, each as an `Input`."""
 
-from contextlib import ExitStack, closing, suppress
+import hashlib
+from contextlib import ExitStack, closing
 from dataclasses import dataclass, field, replace
+from numbers import Real
+from typing import Any
 
-import soundfile
+import numpy as np
 
-from peaqx.audio.decoding.chain import ChainDecoder
-from peaqx.audio.decoding.declared_length import Extent, extent_of
-from peaqx.audio.decoding.decoder import Decoder, Header, check_header, empty, truncated
-from peaqx.audio.decoding.parts import Part, drop_end_tags, parts_of
-from peaqx.audio.decoding.sndfile import LosslessDecoder, suits_libsndfile
+from peaqx.audio.decoding.decoder import MOST_CHANNELS, Header, check_header, empty
+from peaqx.audio.decoding.formats import open_decoder
+from peaqx.audio.decoding.sndfile import SndfileDecoder
 from peaqx.audio.decoding.stream import Stream
-from peaqx.audio.signal import Signal
-from peaqx.audio.views import View
+from peaqx.audio.signal import Signal, View
+from peaqx.errors import PeaqxError
 from peaqx.files.fingerprints import fingerprint_of
 from peaqx.files.paths import Location, StorageOptions, name_of
 from peaqx.files.reading import FileReader
+from peaqx.findings import Finding
+from peaqx.models.checks import check_integer_scale
+from peaqx.units import Array
 
 
 def read_header(path: Location, storage_options: StorageOptions = None) -> Header:
@@ -25,15 +29,24 @@ def read_header(path: Location, storage_options: StorageOptions = None) -> Heade
     Raises `PeaqxError` for a file that is missing, empty, not audio or beyond the limits.
     """
     with closing(FileReader(path, storage_options)) as file, closing(open_decoder(file)) as decoder:
-        if isinstance(decoder, LosslessDecoder):
-            problems = decoder.header.problems + decoder.problems_at_end()
-            return replace(decoder.header, problems=problems)
-        return replace(decoder.header, frames=decoder.header.frames or _count_frames(decoder))
+        header = decoder.header
+        if isinstance(decoder, SndfileDecoder):
+            return replace(header, problems=header.problems + decoder.problems_at_end())
+        if header.frames:
+            return header
+        frames = 0
+        while count := decoder.read(1 << 16).shape[1]:
+            frames += count
+        return replace(header, frames=frames)
 
 
 @dataclass(frozen=True, repr=False)
 class FileInput:
-    """An `Input` for a file: all of it, or `channels` from `start` to `stop` at 48 kHz."""
+    """An `Input` for a file: all of it, or `channels` from `start` to `stop` at 48 kHz.
+
+    The format is recognised by the file's content, whatever its name. `length` is the expected
+    number of samples at 48 kHz, or 0 if the header has not been read.
+    """
 
     path: Location
     channels: tuple[int, ...] | None = None
@@ -52,8 +65,9 @@ class FileInput:
         return f"{self.channels} {self.start}:{self.stop}"
 
     def open(self) -> Signal:
+        file = FileReader(self.path, self.storage_options)
         with ExitStack() as on_failure:
-            file = on_failure.enter_context(closing(FileReader(self.path, self.storage_options)))
+            on_failure.callback(file.close)
             signal: Signal = Stream(self.name, lambda: open_decoder(file), file.close)
             on_failure.callback(signal.close)
             if (self.channels, self.start, self.stop) != (None, 0, None):
@@ -65,69 +79,76 @@ class FileInput:
         return f"{fingerprint_of(self.path, self.storage_options)} {self.selection}"
 
     def __repr__(self) -> str:
+        """It has neither the options nor the whole URL, which may hold credentials."""
         return f"FileInput({self.name!r}, {self.channels}, {self.start}, {self.stop})"
 
 
-def _count_frames(decoder: Decoder) -> int:
-    return sum(iter(lambda: decoder.read(1 << 16).shape[1], 0))
+class ArrayInput:
+    """An `Input` for a (samples,) or (samples, channels) array at `rate` Hz.
+
+    Floats have full scale ±1, and integers are scaled by their dtype. A wrong shape, type or
+    rate raises `PeaqxError` at once; faults of the samples do so when they are read.
+    """
+
+    def __init__(self, samples: Any, rate: float | None, name: str) -> None:
+        self.name = name
+        self._samples = _as_columns(samples, name)
+        frames, channels = self._samples.shape
+        problems = check_integer_scale(self._samples, name)
+        self._header = Header(_whole_rate(rate, name), channels, frames, "array", problems)
+        check_header(name, self._header)
+        self.length = self._header.length
+
+    def open(self) -> Signal:
+        if not self._samples.size:
+            raise empty(self.name)
+        return Stream(self.name, lambda: _ArrayDecoder(self._samples, self._header))
+
+    def fingerprint(self) -> str:
+        digest = hashlib.sha256(np.ascontiguousarray(self._samples).data).hexdigest()
+        return f"{digest} {self._samples.dtype} {self._samples.shape} {self._header.rate}"
 
 
-def open_decoder(file: FileReader) -> Decoder:
-    """A decoder at the start of the file's audio. Raises `PeaqxError` if there is none."""
-    parts = parts_of(file)
-    for part in parts:
-        drop_end_tags(part, _end_of_samples(part))
-    return _open_part(parts[0]) if len(parts) == 1 else ChainDecoder(parts, _open_part)
+class _ArrayDecoder:
+    def __init__(self, samples: Array, header: Header) -> None:
+        self._rest, self.header = samples, header
+        self.warnings: list[Finding] = []
+
+    def read(self, count: int) -> Array:
+        samples, self._rest = self._rest[:count], self._rest[count:]
+        return samples.T
+
+    def close(self) -> None:
+        self._rest = self._rest[:0]
 
 
-def _end_of_samples(file: Part) -> int:
-    """Where the header says that they end, or 0 if it does not, or the file stops before that."""
-    extent = extent_of(file)
-    if extent is None or extent.promised is None or extent.promised > extent.present + 1:
-        return 0
-    return file.size - extent.present + extent.promised - 1  # A pad byte may be missing.
-
-
-def _open_part(file: Part) -> Decoder:
-    if not file.at(0, 1):
-        raise empty(file.label)
-    extent = extent_of(file)
-    decoder = _choose(file, extent)
-    with ExitStack() as on_failure:
-        on_failure.callback(decoder.close)
-        check_header(file.label, decoder.header)
-        if isinstance(decoder, LosslessDecoder) and not decoder.header.frames:
-            raise empty(file.label)
-        on_failure.pop_all()
-    if extent and extent.promised and extent.promised > extent.present + 1:  # A missing pad byte.
-        held = decoder.header.frames / decoder.header.rate
-        durations = (held, held * extent.promised / max(1, extent.present))
-        problem = truncated(
-            file.label, *(durations if isinstance(decoder, LosslessDecoder) else ())
+def _as_columns(given: Any, name: str) -> Array:
+    """The samples as (time, channel)."""
+    try:
+        samples = np.asarray(given)
+    except (ValueError, TypeError, RuntimeError) as error:
+        raise PeaqxError(f"{name} is neither a path nor an array of samples: {error}") from error
+    if samples.dtype.kind not in "fiu":
+        raise PeaqxError(
+            f"{name} is neither a path nor an array of real numbers: its dtype is {samples.dtype}."
         )
-        decoder.header = replace(decoder.header, problems=(problem,))
-    return decoder
+    if samples.ndim not in (1, 2):
+        raise PeaqxError(
+            f"{name} has shape {samples.shape}; audio is (samples,) or (samples, channels)."
+        )
+    if samples.ndim == 2 and samples.shape[1] > max(len(samples), MOST_CHANNELS):
+        raise PeaqxError(
+            f"{name} has shape {samples.shape}, which looks like (channels, samples); "
+            "audio is (samples, channels). Transpose it with .T."
+        )
+    return samples[:, None] if samples.ndim == 1 else samples
 
 
-def _choose(file: Part, extent: Extent | None) -> Decoder:
-    if extent and extent.promised is None and extent.frame_bytes:
-        return _unsized(file, extent)
-    if suits_libsndfile(file.at(0, 4)) and not (extent and extent.is_mpeg):
-        with suppress(soundfile.SoundFileError):
-            return LosslessDecoder(file, rescue=lambda: _coded(file))
-    return _coded(file)
-
-
-def _unsized(file: Part, extent: Extent) -> Decoder:
-    decoder = _coded(file, to_the_end=True)
-    if " PCM_" in decoder.header.format:
-        decoder.header = replace(decoder.header, frames=extent.present // extent.frame_bytes)
-    return decoder
-
-
-def _coded(file: Part, *, to_the_end: bool = False) -> Decoder:
-    from peaqx.audio.decoding.ffmpeg import (
-        CodedDecoder,  # FFmpeg takes longer to load than a pair to score.
-    )
-
-    return CodedDecoder(file, to_the_end=to_the_end)
+def _whole_rate(rate: Any, name: str) -> int:
+    if rate is None:
+        raise PeaqxError(f"{name} is an array, so its sample rate is needed: pass rate=48000, say.")
+    if getattr(rate, "shape", None) == ():  # Such as a coordinate of a corpus.
+        rate = rate.item()
+    if not isinstance(rate, Real) or not float(rate).is_integer():
+        raise PeaqxError(f"The sample rate of {name} must be a whole number of Hz, not {rate!r}.")
+    return int(float(rate))

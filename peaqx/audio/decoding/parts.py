@@ -21,20 +21,23 @@ _XING = re.compile(rb"\xff[\xe2-\xfb].{11,36}?(?:Xing|Info)\0\0\0[\3\7\13\17].{4
 
 
 class Part:
-    """The bytes of a file from `start` to `stop`, as a file with a position of its own."""
+    """The bytes of a file from `start` to `stop`, as a file with a position of its own.
+
+    It is what libsndfile and FFmpeg read from. `label` and `check` are those of a `FileReader`.
+    """
 
     def __init__(self, file: FileReader, start: int, stop: int) -> None:
         self._file, self._start, self._position = file, start, 0
         self.label, self.size, self.check = file.label, stop - start, file.check
 
     def read(self, count: int) -> bytes:
-        count = self._go_there(count)
+        count = self._seek_shared_file(count)
         found = self._file.read(count) if count else b""
         self._position += len(found)
         return found
 
     def readinto(self, buffer: Any) -> int:
-        count = self._go_there(len(buffer))
+        count = self._seek_shared_file(len(buffer))
         found = self._file.readinto(memoryview(buffer)[:count]) if count else 0
         self._position += found
         return found
@@ -54,7 +57,7 @@ class Part:
         count = min(count, self.size - offset)
         return self._file.at(self._start + offset, count) if offset >= 0 and count > 0 else b""
 
-    def _go_there(self, count: int) -> int:
+    def _seek_shared_file(self, count: int) -> int:
         """Move the shared file to this part's position, and say how many bytes may be read."""
         count, place = min(count, self.size - self._position), self._start + self._position
         return count if count > 0 and self._file.seek(place) == place else 0
@@ -98,7 +101,7 @@ def ogg_is_cut(file: Part) -> bool:
 
 
 def _after_tags(file: FileReader | Part, offset: int) -> int:
-    """Past any ID3v2 tags at `offset`, and the padding that some taggers leave uncounted."""
+    """The position past any ID3v2 tags at `offset`, and padding that taggers leave uncounted."""
     while _ID3V2.match(head := file.at(offset, 10)):
         size = sum(byte << 7 * place for place, byte in enumerate(reversed(head[6:])))
         offset += 10 + size + (10 if head[5] & 0x10 else 0)
@@ -109,7 +112,10 @@ def _after_tags(file: FileReader | Part, offset: int) -> int:
 
 
 def _ogg_joins(file: FileReader, start: int) -> Iterator[int]:
-    """Streams that sound together have their first pages side by side; any other begins a part."""
+    """Where further Ogg files begin: at each first page of a stream that follows other pages.
+
+    The first pages of streams that sound together lie side by side.
+    """
     beside = start
     for offset in _find_all(file, _OGG_FIRST_PAGE, start):
         if offset != beside:
@@ -128,7 +134,7 @@ def _find_all(file: FileReader, mark: bytes, start: int) -> Iterator[int]:
 
 
 def _counted_joins(file: FileReader, start: int) -> Iterator[int]:
-    """An uncompressed or MP3 file counts its own bytes. Another one may begin where they end."""
+    """Where further uncompressed or MP3 files begin: at the end that each one's header states."""
     size = _stated_bytes(file, start)
     for _ in range(_MOST_PARTS):
         if (join := start + size) >= file.size:
@@ -141,6 +147,7 @@ def _counted_joins(file: FileReader, start: int) -> Iterator[int]:
 
 
 def _stated_bytes(file: FileReader, start: int) -> int:
+    """The size of the file that begins at `start`, by its header; 0 if it has none."""
     head = file.at(start, 64)
     if head[:4] == b"RIFF" and head[8:12] == b"WAVE":
         return 8 + int.from_bytes(head[4:8], "little")

@@ -22,30 +22,33 @@ _FLAC_TRAILER_BYTES = 1 << 14  # What may follow the last frame without holding 
 
 
 def suits_libsndfile(magic: bytes) -> bool:
-    """By a file's first four bytes. FFmpeg cannot read an MP3 file with a free bitrate."""
+    """Whether to try libsndfile on a file that starts with these four bytes.
+
+    It also gets MP3 files with a free bitrate, which FFmpeg cannot read.
+    """
     return magic in _MAGICS or bool(_FREE_FORMAT_MP3.match(magic))
 
 
-class LosslessDecoder:
-    """A `Decoder`. Where libsndfile gives up on a damaged file, `rescue()` takes over."""
+class SndfileDecoder:
+    """A `Decoder`. If libsndfile gives up on a damaged file, the one from `fallback()` goes on."""
 
-    def __init__(self, file: Part, rescue: Callable[[], Decoder]) -> None:
+    def __init__(self, file: Part, fallback: Callable[[], Decoder]) -> None:
         """Raises `soundfile.SoundFileError` for a file that is better left to FFmpeg."""
         file.seek(0)
-        self._file, self._rescue = file, rescue
+        self._file, self._open_fallback = file, fallback
         self._sound = sound = soundfile.SoundFile(file)
         if sound.frames >= _UNKNOWN_FRAMES:
             sound.close()
             raise soundfile.SoundFileError("a stream of unknown length")
-        self._rescuer: Decoder | None = None
+        self._fallback: Decoder | None = None
         self._position = 0
         self.warnings: list[Finding] = []
         kind = f"{sound.format} {sound.subtype}"
         self.header = Header(sound.samplerate, sound.channels, sound.frames, kind)
 
     def read(self, count: int) -> Array:
-        if self._rescuer is not None:
-            return self._rescuer.read(count)
+        if self._fallback is not None:
+            return self._fallback.read(count)
         count = min(count, self.header.frames - self._position)
         try:
             dtype = _DTYPES.get(self._sound.subtype, "float32")
@@ -54,14 +57,14 @@ class LosslessDecoder:
             samples = np.empty((0, 0))
         self._file.check()
         if samples.shape[1] < count:
-            return self._hand_over(count)
+            return self._read_with_fallback(count)
         self._position += count
         if count and self._position == self.header.frames:
-            self.warnings += self._leftovers()
+            self.warnings += self._findings_on_rest()
         return samples
 
     def skip_to(self, frame: int) -> int:
-        """Only where each sample has its place: a damaged FLAC file is lost after a failed seek."""
+        """It skips only in uncompressed files: a damaged FLAC file is lost after a failed seek."""
         if self._sound.format != "FLAC" and self._sound.subtype in (*_DTYPES, *_WIDE_SUBTYPES):
             self._position = self._sound.seek(min(frame, self.header.frames))
         return self._position
@@ -79,10 +82,10 @@ class LosslessDecoder:
 
     def close(self) -> None:
         self._sound.close()
-        if self._rescuer is not None:
-            self._rescuer.close()
+        if self._fallback is not None:
+            self._fallback.close()
 
-    def _leftovers(self) -> list[Finding]:
+    def _findings_on_rest(self) -> list[Finding]:
         """A FLAC file is read as far as its header counts, even if another was joined to it."""
         place = self._file.tell()  # libFLAC has read a little beyond the last frame.
         left = self._file.size - place
@@ -97,10 +100,11 @@ class LosslessDecoder:
         )
         return [Finding(Kind.chained, text)]
 
-    def _hand_over(self, count: int) -> Array:
-        self._rescuer = rescuer = self._rescue()
-        self.warnings = rescuer.warnings
+    def _read_with_fallback(self, count: int) -> Array:
+        """Decode again from the start, and drop the samples that were already given."""
+        self._fallback = fallback = self._open_fallback()
+        self.warnings = fallback.warnings
         skip = self._position
-        while 0 < (samples := rescuer.read(count)).shape[1] <= skip:
+        while 0 < (samples := fallback.read(count)).shape[1] <= skip:
             skip -= samples.shape[1]
         return samples[:, skip:]

@@ -20,13 +20,22 @@ _HISTORY = 30 * RATE  # Kept behind a read, for the checks that follow the scori
 
 
 class Stream:
-    """A `Signal` over the decoders that `begin` makes: a new one for each pass from the start."""
+    """A `Signal` that decodes piece by piece, and keeps the last 30 s or more for reading back.
+
+    Args:
+        name: What messages call it.
+        open_decoder: Makes a decoder. A new one is needed for each pass from the start.
+        on_close: Closes what all those decoders share, such as their file.
+    """
 
     def __init__(
-        self, name: str, begin: Callable[[], Decoder], release: Callable[[], None] | None = None
+        self,
+        name: str,
+        open_decoder: Callable[[], Decoder],
+        on_close: Callable[[], None] | None = None,
     ) -> None:
         self.name = name
-        self._begin, self._release = begin, release
+        self._open_decoder, self._on_close = open_decoder, on_close
         self._start_over()
         header = self._decoder.header
         self.channels, self.length = header.channels, header.length
@@ -53,17 +62,17 @@ class Stream:
     def close(self) -> None:
         self._held.clear()
         self._decoder.close()
-        if self._release is not None:
-            self._release()
+        if self._on_close is not None:
+            self._on_close()
 
     def _start_over(self) -> None:
-        self._decoder = self._begin()
-        self._held: deque[Array] = deque()
+        self._decoder = self._open_decoder()
+        self._held: deque[Array] = deque()  # The samples from `_first` to `_end`.
         self._failure: str | None = None
         self._go_on_from(0)
 
     def _skip_to(self, position: int) -> None:
-        """Not when resampling, whose output must not depend on where it began."""
+        """Skip ahead if the decoder can. A resampler's output would depend on where it began."""
         if self._decoder.header.rate == RATE and isinstance(self._decoder, Seekable):
             self._go_on_from(self._decoder.skip_to(position))
 
@@ -73,6 +82,7 @@ class Stream:
         self._pieces = resampled_pieces(pieces, self._decoder.header.rate)
 
     def _decode_more(self) -> bool:
+        """Hold one more piece. False at the end of the audio."""
         if self._failure is not None:  # Every pair that shares a bad reference must hear of it.
             raise PeaqxError(self._failure)
         try:
@@ -90,25 +100,32 @@ class Stream:
         return True
 
     def _gather_warnings(self) -> None:
-        """What an earlier pass showed is told once, and so is a cut that the header showed."""
+        """Add the decoder's findings, unless an earlier pass or the header has shown them."""
+        in_header = {problem.kind for problem in self._decoder.header.problems}
         for finding in self._decoder.warnings:
-            shown = finding.kind is Kind.truncated and any(
-                problem.kind is Kind.truncated for problem in self._decoder.header.problems
-            )
-            if not shown and finding not in self.warnings:
+            is_known_cut = finding.kind is Kind.truncated and Kind.truncated in in_header
+            if not is_known_cut and finding not in self.warnings:
                 self.warnings.append(finding)
 
 
 def checked_pieces(decoder: Decoder, name: str, position: int) -> Iterator[Array]:
+    """The rest of a decoder's samples, from its sample `position` on, as float32 (channel, time).
+
+    Raises `PeaqxError` if there are none, or too many, or if their values cannot be scored.
+    """
     header = decoder.header
+    # A piece must not grow with more channels, or by being resampled.
     share = min(1, header.rate / RATE) * min(1, 2 / header.channels)
-    while (samples := decoder.read(int(share * (_PIECE if position else _FIRST_PIECE)))).shape[1]:
+    while True:
+        samples = decoder.read(int(share * (_PIECE if position else _FIRST_PIECE)))
+        if not samples.shape[1]:
+            break
         floats = as_floats(samples)
         if samples.dtype.kind == "f":
             _check_values(floats, name, position, header.rate)
         position += samples.shape[1]
         check_duration(name, position / header.rate)
-        del samples
+        del samples  # Or the integers would stay in memory beside the floats.
         yield floats
     if not position:
         raise empty(name)
@@ -130,7 +147,7 @@ def _check_values(samples: Array, name: str, position: int, rate: int) -> None:
 
 
 def resampled_pieces(pieces: Iterator[Array], rate: int) -> Iterator[Array]:
-    """Channel by channel, which spares interleaving the samples and parting them again."""
+    """The pieces at 48 kHz. A resampler for each channel spares interleaving the samples."""
     if rate == RATE:
         yield from pieces
         return

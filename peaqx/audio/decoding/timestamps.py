@@ -18,43 +18,53 @@ _SLACK_SECONDS = 0.002  # A smaller jump in the timestamps is no gap.
 _CLOCK_ERROR = 1e-3  # A recorder's clock may run this much faster or slower than its converter.
 
 
-class Frame(NamedTuple):
+class TimedFrame(NamedTuple):
+    """A decoded frame's (channel, time) samples, and its timestamp in samples, if it has one."""
+
     samples: Array
-    """As (channel, time)."""
     start: float | None
-    """Its timestamp, in samples."""
 
 
-class Clock(NamedTuple):
-    """How exact a track's timestamps are."""
+class TimestampPrecision(NamedTuple):
+    """How exact a track's timestamps are.
+
+    Attributes:
+        tick: Their step, in samples.
+        slack: The jump, in samples, that an undamaged track may have beyond rounding.
+        trust_first: Whether the first frame's timestamp is as true as the others.
+    """
 
     tick: float
-    """Their step, in samples."""
-    slack: float = 0
-    """The jump, in samples, that a sound track may have beyond rounding."""
-    trust_first: bool = True
-    """Whether the first frame's timestamp is as true as the others."""
+    slack: float
+    trust_first: bool
 
 
 class Timeline:
-    """Fills gaps with silence, and tells `warnings` of the first, and of any time left unfilled.
+    """Fills gaps with silence. It adds the first, and any time left unfilled, to `warnings`.
 
     A frame's *offset* is its timestamp less the samples before it. That stays the same, but for
     rounding and jitter, until the timestamps jump. Jitter goes both ways, and losses only one,
     which tells them apart however often packets are lost.
+
+    Attributes:
+        position: The samples given so far.
+        closed_up: The samples in gaps that were too long to fill, or could not be located.
     """
 
-    def __init__(self, name: str, rate: int, clock: Clock, warnings: list[Finding]) -> None:
-        self._name, self._rate, self._clock, self._warnings = name, rate, clock, warnings
-        self._least = max(_SLACK_SECONDS * rate, 0.99 * clock.tick)
-        self._told: set[str] = set()
-        self.position = 0
-        """The samples given so far."""
-        self.closed_up = 0
-        """The samples in gaps that were too long to fill, or could not be located."""
+    def __init__(
+        self, name: str, rate: int, precision: TimestampPrecision, warnings: list[Finding]
+    ) -> None:
+        self._name, self._rate, self._precision, self._warnings = name, rate, precision, warnings
+        self._least_jump = max(_SLACK_SECONDS * rate, 0.99 * precision.tick)
+        self._reported: set[str] = set()
+        self.position = self.closed_up = 0
 
-    def pieces(self, frames: Iterable[Frame]) -> Iterator[Array]:
-        """The frames' samples, and silence between them where it belongs."""
+    def pieces(self, frames: Iterable[TimedFrame]) -> Iterator[Array]:
+        """The frames' samples, and silence between them where it belongs.
+
+        `behind` and `ahead` are the offsets of the frames before and from the present one. The
+        first and the last frame have rules of their own, since they lack neighbours on one side.
+        """
         behind: deque[float] = deque(maxlen=_NEIGHBOURS)
         drift, jumped, length, packet = _Drift(), 0, 0, 0
         for number, (samples, ahead) in enumerate(_with_offsets(frames)):
@@ -63,7 +73,9 @@ class Timeline:
             jump = self._jump(behind, ahead) if number else 0
             if number == 1:
                 jump = self._lost_after_first(jump, packet, packet - previous)
-            elif is_last and jump < packet - self._least:  # No frame follows to rule out jitter.
+            elif (
+                is_last and jump < packet - self._least_jump
+            ):  # No frame follows to rule out jitter.
                 jump = 0
             if jump:
                 count = self._in_whole_packets(jump, packet)
@@ -77,12 +89,12 @@ class Timeline:
             behind.append(ahead[0])
             self.position += length
             yield samples
-        self._tell_remainder(drift, packet)
+        self._report_remainder(drift, packet)
 
     def _jump(self, behind: deque[float], ahead: deque[float]) -> float:
         """By how much the offset changes for good at the first frame ahead, or 0."""
         step = ahead[0] - behind[-1]
-        if abs(step) <= self._least or (step < 0 and len(behind) < _FEWEST_BEFORE_OVERLAP):
+        if abs(step) <= self._least_jump or (step < 0 and len(behind) < _FEWEST_BEFORE_OVERLAP):
             return 0
         sign = 1 if step > 0 else -1
         offsets = [sign * offset for offset in chain(behind, ahead)]
@@ -92,19 +104,19 @@ class Timeline:
 
     def _tolerance(self, jitter: float) -> float:
         """The largest change of offset that may be chance. The slack allows for some jitter."""
-        return max(self._least, self._clock.slack, 2 * jitter - self._clock.slack)
+        return max(self._least_jump, self._precision.slack, 2 * jitter - self._precision.slack)
 
     def _lost_after_first(self, jump: float, packet: int, delay: int) -> float:
         """Whole packets only: the first timestamp may count the `delay` that was cut off."""
-        is_loss = self._clock.trust_first and jump > delay + self._least
-        return (jump + self._least) // packet * packet if is_loss else 0
+        is_loss = self._precision.trust_first and jump > delay + self._least_jump
+        return (jump + self._least_jump) // packet * packet if is_loss else 0
 
     def _in_whole_packets(self, jump: float, length: int) -> int:
         """Matroska rounds its timestamps to 1 ms, but what is lost is mostly whole packets."""
         packets = round(jump / length) * length
-        return packets if packets and abs(packets - jump) < self._clock.tick else round(jump)
+        return packets if packets and abs(packets - jump) < self._precision.tick else round(jump)
 
-    def _tell_remainder(self, drift: "_Drift", packet: int) -> None:
+    def _report_remainder(self, drift: "_Drift", packet: int) -> None:
         """Compare the last timestamps with the samples given, for losses with no clear jump."""
         least = max(self._tolerance(drift.jitter), packet / 2, _CLOCK_ERROR * self.position)
         if abs(drift.total) <= least:
@@ -123,24 +135,24 @@ class Timeline:
     def _fill(self, count: int, like: Array) -> Iterator[Array]:
         seconds = count / self._rate
         if count < 0:
-            self._tell("an overlap", -seconds, "as when files are joined. All samples were kept.")
+            self._report("an overlap", -seconds, "as when files are joined. All samples were kept.")
         elif seconds > _LONGEST_GAP_SECONDS:
-            self._tell("a jump", seconds, "as when a clock is reset. It was closed up.")
+            self._report("a jump", seconds, "as when a clock is reset. It was closed up.")
             self.closed_up += count
         else:
-            sequel = "It was filled with silence, like any later gap that could be located."
-            self._tell("a gap", seconds, f"as when packets are lost. {sequel}")
+            explanation = "It was filled with silence, like any later gap that could be located."
+            self._report("a gap", seconds, f"as when packets are lost. {explanation}")
             for start in range(0, count, self._rate):
                 silence = np.zeros((len(like), min(self._rate, count - start)), np.float32)
                 self.position += silence.shape[1]
                 yield silence
 
-    def _tell(self, what: str, seconds: float, sequel: str) -> None:
-        if what not in self._told:
-            self._told.add(what)
+    def _report(self, what: str, seconds: float, explanation: str) -> None:
+        if what not in self._reported:
+            self._reported.add(what)
             text = (
                 f"{self._name} has {what} of {seconds:.3f} s in its timestamps at "
-                f"{self.position / self._rate:.2f} s, {sequel}"
+                f"{self.position / self._rate:.2f} s, {explanation}"
             )
             self._warnings.append(Finding(Kind.timestamp_gaps, text))
 
@@ -164,7 +176,7 @@ class _Drift:
         return self._fall if self.total > 0 else self._rise
 
 
-def _with_offsets(frames: Iterable[Frame]) -> Iterator[tuple[Array, deque[float]]]:
+def _with_offsets(frames: Iterable[TimedFrame]) -> Iterator[tuple[Array, deque[float]]]:
     """Each frame's samples, with its own offset and those of the frames that follow it."""
     waiting: deque[Array] = deque()
     offsets: deque[float] = deque()

@@ -50,7 +50,7 @@ def decoder_for(track: Any, first_packet: bytes) -> Any:
 
 
 def _passes_check(context: Any, packet: bytes) -> bool:
-    """A program that edits a stream's metadata may leave all its checksums wrong."""
+    """Whether a packet's checksum holds. A program that edits metadata may leave all wrong."""
     trial: Any = av.CodecContext.create(context.name, "r")
     trial.extradata, trial.options = context.extradata, dict(_CHECKED)
     try:
@@ -61,7 +61,10 @@ def _passes_check(context: Any, packet: bytes) -> bool:
 
 
 def _suits_libopus(head: bytes) -> bool:
-    """Its wrapper reorders 3 to 8 channels as loudspeakers, which only family 1 is (RFC 7845)."""
+    """Whether FFmpeg has libopus, and it keeps the channels of a stream with this header in order.
+
+    It reorders 3 to 8 channels as loudspeakers, which is right only for family 1 (RFC 7845).
+    """
     return "libopus" in av.codecs_available and len(head) > 18 and (head[9] <= 2 or head[18] == 1)
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from peaqx import PeaqxError
-from peaqx.audio.decoding.arrays import ArrayInput
+from peaqx.audio.decoding.inputs import ArrayInput
 from tests.audio.material import opened, read
 
 

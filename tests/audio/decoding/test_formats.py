@@ -12,7 +12,7 @@ import pytest
 import soundfile
 
 from peaqx import PeaqxError
-from peaqx.audio.decoding.files import read_header
+from peaqx.audio.decoding.inputs import read_header
 from peaqx.findings import Kind
 from tests.audio.material import encode, music, read, sixteen_bit
 

@@ -13,7 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from peaqx import PeaqxError
-from peaqx.audio.decoding.files import FileInput, read_header
+from peaqx.audio.decoding.inputs import FileInput, read_header
 from peaqx.findings import Kind
 from tests.audio.material import encode, music, noisy, paired, read, sixteen_bit
 
