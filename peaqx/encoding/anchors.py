@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from peaqx.encoding.coder import Source
+from peaqx.encoding.coder import CoderInput
 from peaqx.units import RATE, Array
 
 _STOP_RATIO = 4_000 / 3_500
@@ -29,12 +29,12 @@ class Anchor:
     def fingerprint(self) -> str:
         return f"low-pass {self.cutoff_hz} {_STOP_DB}"
 
-    def code(self, source: Source, bitrate: float, target: Path) -> float:
-        too_slow = source.header.rate < 2 * _STOP_RATIO * self.cutoff_hz
-        rate = RATE if too_slow else source.header.rate
-        blocks = source.blocks(at_48_khz=too_slow)
-        filtered = _filtered(blocks, self._taps(rate), source.header.channels)
-        source.write_wav(target, filtered, rate, "FLOAT")
+    def code(self, reference: CoderInput, bitrate: float, target: Path) -> float:
+        too_slow = reference.header.rate < 2 * _STOP_RATIO * self.cutoff_hz
+        rate = RATE if too_slow else reference.header.rate
+        blocks = reference.blocks(at_48_khz=too_slow)
+        filtered = _filtered(blocks, self._taps(rate), reference.header.channels)
+        reference.write_wav(target, filtered, rate, "FLOAT")
         return math.nan
 
     def _taps(self, rate: int) -> Array:
@@ -47,7 +47,7 @@ class Anchor:
 
 
 def _filtered(blocks: Iterator[Array], taps: Array, channels: int) -> Iterator[Array]:
-    """Half the filter's length of silence at either end takes out its delay."""
+    """The blocks filtered. Half the filter's length of silence at either end removes its delay."""
     held = silence = np.zeros((channels, len(taps) // 2))
     for block in chain(blocks, [silence]):
         held = np.concatenate([held, block], axis=1)

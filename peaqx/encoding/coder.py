@@ -1,4 +1,4 @@
-"""What every coder is given and what it offers: a reference at its own rate, block by block."""
+"""The protocol of all that makes test files in a sweep, and the reference as it is given to it."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import closing
@@ -23,8 +23,8 @@ _WAV_SAMPLES = 1_000_000_000  # Plain WAV counts its bytes in 32 bits.
 
 
 @dataclass(frozen=True)
-class Source:
-    """A file to be coded. Setting `stop` ends the work on it, from any thread."""
+class CoderInput:
+    """A reference to be coded. Setting `stop` ends the work on it, from any thread."""
 
     path: Path
     header: Header
@@ -44,13 +44,11 @@ class Source:
             raise PeaqxError("The sweep was stopped.")
 
     def write_wav(self, path: Path, blocks: Iterable[Array], rate: int, subtype: str) -> int:
-        """Write blocks that derive from this source, and count their samples per channel."""
-        header = self.header
-        kind = (
-            "WAV" if max(header.frames, header.length) * header.channels < _WAV_SAMPLES else "RF64"
-        )
+        """Write blocks that were made of this reference, and count their samples per channel."""
+        channels, frames = self.header.channels, max(self.header.frames, self.header.length)
+        kind = "WAV" if frames * channels < _WAV_SAMPLES else "RF64"
         try:
-            with soundfile.SoundFile(path, "w", rate, header.channels, subtype, format=kind) as wav:
+            with soundfile.SoundFile(path, "w", rate, channels, subtype, format=kind) as wav:
                 for block in blocks:
                     wav.write(np.ascontiguousarray(block.T))
                 return int(wav.frames)
@@ -63,12 +61,12 @@ class Coder(Protocol):
 
     @property
     def suffix(self) -> str:
-        """Of the files that it makes, with the dot."""
+        """The ending of the files that it makes, with the dot."""
 
     def fingerprint(self) -> str:
         """Text that changes when its output may."""
 
-    def code(self, source: Source, bitrate: float, target: Path) -> float:
+    def code(self, reference: CoderInput, bitrate: float, target: Path) -> float:
         """Write `target`, in a folder that is this call's own; return the kbit/s reached, or NaN.
 
         Raises `PeaqxError` for a bitrate that it cannot do, or if it fails.

@@ -10,11 +10,12 @@ from peaqx.corpus.tables.values import parse_bitrate
 from peaqx.encoding.anchors import ANCHORS
 from peaqx.encoding.coder import Coder
 from peaqx.encoding.encoders import ENCODERS
-from peaqx.encoding.programs import Command, Programs, Template
+from peaqx.encoding.folder_index import MANIFEST
+from peaqx.encoding.programs import CodecCommand, CommandTemplate, ProgramCoder
 from peaqx.errors import PeaqxError
 
-Codecs = Mapping[str, Iterable[float | str] | float]
-Templates = Mapping[str, Template] | None
+CodecBitrates = Mapping[str, Iterable[float | str] | float]
+CommandTemplates = Mapping[str, CommandTemplate] | None
 
 _NAME = re.compile(r"[^\W_][\w.+-]{0,63}")
 
@@ -34,9 +35,9 @@ class Condition:
 
 
 def conditions_of(
-    codecs: Codecs,
-    encoders: Templates = None,
-    decoders: Templates = None,
+    codecs: CodecBitrates,
+    encoders: CommandTemplates = None,
+    decoders: CommandTemplates = None,
     anchors: bool = False,
     timeout_s: float = 600,
 ) -> list[Condition]:
@@ -50,7 +51,11 @@ def conditions_of(
         bitrates = _bitrates(name, given)
         if name not in programs and not all(bitrates):
             raise PeaqxError(f"{name} needs bitrates in kbit/s, as in --codec {name}:64,96.")
-        if isinstance(coder, Programs) and len(bitrates) > 1 and not coder.encoder.takes_bitrate:
+        if (
+            isinstance(coder, ProgramCoder)
+            and len(bitrates) > 1
+            and not coder.encoder.takes_bitrate
+        ):
             warnings.warn(
                 f"The encoder of {name} has neither {{bitrate}} nor {{bps}}, so it does the same "
                 f"at all {len(bitrates)} bitrates.",
@@ -72,7 +77,9 @@ def _built_in(name: str) -> Coder:
     return coder
 
 
-def _programs(codecs: Codecs, encoders: Any, decoders: Any, timeout_s: float) -> dict[str, Coder]:
+def _programs(
+    codecs: CodecBitrates, encoders: Any, decoders: Any, timeout_s: float
+) -> dict[str, Coder]:
     if not isinstance(encoders, Mapping) or not isinstance(decoders, Mapping):
         raise PeaqxError("Programs go by codec, as in {'mine': 'myenc {input} {output}'}.")
     if not (isinstance(timeout_s, int | float) and timeout_s > 0):
@@ -82,20 +89,21 @@ def _programs(codecs: Codecs, encoders: Any, decoders: Any, timeout_s: float) ->
             raise PeaqxError(f"{name!r} has a program but no bitrates. Add --codec {name}:64,96.")
         if name not in encoders:
             raise PeaqxError(f"{name!r} has a decoder but no encoder. Add --encoder.")
-        if not _NAME.fullmatch(str(name)) or name in (*ANCHORS, "manifest.csv"):
+        if not _NAME.fullmatch(str(name)) or name in (*ANCHORS, MANIFEST):
             raise PeaqxError(
                 f"{name!r} cannot name a codec and its folder. Use letters, digits and . + - _"
             )
     return {
-        name: Programs(
-            Command.parse("encoder", template, timeout_s),
-            Command.parse("decoder", decoders[name], timeout_s) if name in decoders else None,
+        name: ProgramCoder(
+            CodecCommand.parse("encoder", template, timeout_s),
+            CodecCommand.parse("decoder", decoders[name], timeout_s) if name in decoders else None,
         )
         for name, template in encoders.items()
     }
 
 
 def _bitrates(name: str, given: Any) -> list[float]:
+    """A codec's bitrates in kbit/s, sorted. With none it runs once, at 0."""
     several = isinstance(given, Iterable) and not isinstance(given, str)
     try:
         return sorted({parse_bitrate(str(one)) for one in (given if several else [given])} or {0.0})

@@ -5,8 +5,14 @@ shows both. Each stands in a small room, over a microphone's noise: as in a reco
 channels differ and no band is empty.
 """
 
-import numpy as np
+import io
+from pathlib import Path
 
+import numpy as np
+import soundfile
+from numpy.random import Generator
+
+from peaqx.files.writing import save
 from peaqx.units import RATE, Array
 
 _SECONDS = 5
@@ -15,7 +21,12 @@ _NOISE_DB = -72
 _HIGHEST_HZ = 19_000
 _REVERBERATION_S = 0.5
 
-Random = np.random.Generator
+
+def write_item(item: str, path: Path) -> None:
+    """Save one of `ITEMS` as FLAC."""
+    flac = io.BytesIO()
+    soundfile.write(flac, synthesise(item), RATE, format="FLAC")
+    save(path, flac.getvalue())
 
 
 def synthesise(item: str) -> Array:
@@ -24,7 +35,7 @@ def synthesise(item: str) -> Array:
     return _recorded(ITEMS[item](random), random)
 
 
-def _castanets(random: Random) -> Array:
+def _castanets(random: Generator) -> Array:
     """Two pairs of shells, one a little lower, in a bolero's rhythm with rolls."""
     bar = [0, 0.5, 0.667, 0.833, 1, 1.5, 1.667, 1.833, 2, 2.5]
     track, time = _silence(), _time(0.12)
@@ -40,7 +51,7 @@ def _castanets(random: Random) -> Array:
     return track
 
 
-def _plucked_string(random: Random) -> Array:
+def _plucked_string(random: Generator) -> Array:
     """A harpsichord's broken chord: stiff strings, plucked near one end, left to ring."""
     track, time = _silence(), _time(1.6)
     for number, semitone in enumerate([0, 7, 12, 15, 19, 24, 19, 15, 12, 7]):
@@ -55,7 +66,7 @@ def _plucked_string(random: Random) -> Array:
     return track
 
 
-def _pitch_pipe(random: Random) -> Array:
+def _pitch_pipe(random: Generator) -> Array:
     """Three long notes of a free reed, which lets the air through in narrow puffs."""
     track, time = _silence(), _time(1.4)
     for number, pitch_hz in enumerate([440.0, 329.6, 392.0]):
@@ -71,7 +82,8 @@ def _pitch_pipe(random: Random) -> Array:
     return track
 
 
-def _recorded(track: Array, random: Random) -> Array:
+def _recorded(track: Array, random: Generator) -> Array:
+    """A (2, time) track with a room's reverberation and a microphone's noise, as 16-bit audio."""
     time = _time(_REVERBERATION_S)
     decay = 10 ** (-3 * time / _REVERBERATION_S) * (time > 0.008)
     size = 2 * track.shape[1]
@@ -86,8 +98,8 @@ def _recorded(track: Array, random: Random) -> Array:
     return np.round(32_768 * track.T).astype(np.int16, order="C")
 
 
-def _noise(length: int, corner_hz: float, random: Random) -> Array:
-    """Of unit power, falling by 6 dB an octave above the corner."""
+def _noise(length: int, corner_hz: float, random: Generator) -> Array:
+    """Noise of unit power, falling by 6 dB an octave above the corner."""
     shape = _converter(length) / np.hypot(1, np.fft.rfftfreq(length, 1 / RATE) / corner_hz)
     noise = np.fft.irfft(np.fft.rfft(random.standard_normal(length)) * shape, length)
     return noise / noise.std()
@@ -107,7 +119,7 @@ def _time(seconds: float) -> Array:
 
 
 def _add(track: Array, sound: Array, onset_s: float, pan: float) -> None:
-    """`pan` runs from 0, left, to 1, right."""
+    """Mix a sound into the track. `pan` runs from 0, left, to 1, right."""
     part = track[:, round(onset_s * RATE) :][:, : len(sound)]
     part += np.outer([np.cos(pan * np.pi / 2), np.sin(pan * np.pi / 2)], sound[: part.shape[1]])
 

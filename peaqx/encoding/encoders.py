@@ -7,12 +7,12 @@ format offers is written down here, and what came out is measured.
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import av
 import numpy as np
 
-from peaqx.encoding.coder import Source
+from peaqx.encoding.coder import CoderInput
 from peaqx.errors import PeaqxError
 from peaqx.units import RATE
 
@@ -27,36 +27,36 @@ _HALF_RATES = (8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 144, 160)
 _AC3 = (*_LAYER_3, 384, 448, 512, 576, 640)
 
 
-@dataclass(frozen=True)
-class _Between:
+class _BitrateRange(NamedTuple):
+    """All bitrates between two. Iterating gives those two, as the nearest to one outside."""
+
     lowest: float
     highest: float
 
-    def __contains__(self, bitrate: float) -> bool:
+    def __contains__(self, bitrate: Any) -> bool:
         return self.lowest <= bitrate <= self.highest
 
-    def __iter__(self) -> Iterator[float]:
-        return iter((self.lowest, self.highest))
+
+_Bitrates = tuple[float, ...]
 
 
-_Offer = tuple[int, ...] | _Between
+def _mp3(rate: int, channels: int) -> _Bitrates:
+    if rate >= 32_000:
+        return _LAYER_3
+    return _HALF_RATES if rate >= 16_000 else _HALF_RATES[:8]
 
 
-def _mp3(rate: int, channels: int) -> _Offer:
-    return _LAYER_3 if rate >= 32_000 else _HALF_RATES if rate >= 16_000 else _HALF_RATES[:8]
-
-
-def _mp2(rate: int, channels: int) -> _Offer:
+def _mp2(rate: int, channels: int) -> _Bitrates:
     return _LAYER_2 if rate >= 32_000 else _HALF_RATES
 
 
-def _aac(rate: int, channels: int) -> _Offer:
+def _aac(rate: int, channels: int) -> _Bitrates:
     """The format allows 6 bits a sample, but FFmpeg's encoder stops near 4.5, even on noise."""
-    return _Between(8, int(4.5 * rate * channels / 1000))
+    return _BitrateRange(8, int(4.5 * rate * channels / 1000))
 
 
-def _opus(rate: int, channels: int) -> _Offer:
-    return _Between(6, min(510, 256 * channels))
+def _opus(rate: int, channels: int) -> _Bitrates:
+    return _BitrateRange(6, min(510, 256 * channels))
 
 
 @dataclass(frozen=True)
@@ -67,16 +67,18 @@ class Encoder:
     codec: str
     container: str
     suffix: str
-    offer: Callable[[int, int], _Offer]
+    bitrates: Callable[[int, int], _Bitrates]
     """The bitrates that it has at a sample rate and a number of channels."""
     options: Mapping[str, str] = field(default_factory=dict)
 
     def fingerprint(self) -> str:
         return f"{self.codec} {dict(self.options)} PyAV {av.__version__}"
 
-    def code(self, source: Source, bitrate: float, target: Path) -> float:
+    def code(self, reference: CoderInput, bitrate: float, target: Path) -> float:
         try:
-            bits, seconds = self._write(source, self._rate(source, bitrate), bitrate, target)
+            bits, seconds = self._write(
+                reference, self._sample_rate(reference, bitrate), bitrate, target
+            )
         except (av.FFmpegError, av.codec.codec.UnknownCodecError) as error:
             cause = getattr(error, "strerror", None) or "this build of PyAV lacks it"
             raise PeaqxError(f"The {self.title} encoder failed: {cause}.") from None
@@ -88,31 +90,33 @@ class Encoder:
             )
         return reached
 
-    def _rate(self, source: Source, bitrate: float) -> int:
+    def _sample_rate(self, reference: CoderInput, bitrate: float) -> int:
         """The reference's own rate if the encoder has it, and the bitrate there; else 48 kHz."""
-        own, channels = source.header.rate, source.header.channels
+        own, channels = reference.header.rate, reference.header.channels
         rates = [own, RATE] if own in (av.Codec(self.codec, "w").audio_rates or ()) else [RATE]
         for rate in rates:
-            if bitrate in self.offer(rate, channels):
+            if bitrate in self.bitrates(rate, channels):
                 return rate
-        offered = {one for rate in rates for one in self.offer(rate, channels)}
-        below = sorted(one for one in offered if one < bitrate)[-1:]
-        above = sorted(one for one in offered if one > bitrate)[:1]
+        possible = {one for rate in rates for one in self.bitrates(rate, channels)}
+        below = sorted(one for one in possible if one < bitrate)[-1:]
+        above = sorted(one for one in possible if one > bitrate)[:1]
         raise PeaqxError(
             f"{self.title} cannot do {bitrate:g} kbit/s on this audio. The nearest that it can is "
             f"{' or '.join(f'{one:g}' for one in below + above)}."
         )
 
-    def _write(self, source: Source, rate: int, bitrate: float, target: Path) -> tuple[int, float]:
-        """The bits of all packets and the seconds that they span, so no header counts."""
+    def _write(
+        self, reference: CoderInput, rate: int, bitrate: float, target: Path
+    ) -> tuple[int, float]:
+        """Code the file. Returns the bits of its packets, without headers, and their seconds."""
         bits = samples = 0
         repeatable = {"fflags": "+bitexact"}
         name = str(target.absolute())  # FFmpeg would take "a:b" for a protocol and its address.
         with av.open(name, "w", self.container, container_options=repeatable) as output:
-            layout = _LAYOUTS[source.header.channels]
+            layout = _LAYOUTS[reference.header.channels]
             stream: Any = output.add_stream(self.codec, rate, dict(self.options), layout=layout)
             stream.codec_context.bit_rate = round(bitrate * 1000)
-            for frame in _frames(source, rate):
+            for frame in _frames(reference, rate):
                 for packet in stream.encode(frame):
                     bits += 8 * packet.size
                     samples += stream.codec_context.frame_size
@@ -120,13 +124,12 @@ class Encoder:
         return bits, samples / rate
 
 
-def _frames(source: Source, rate: int) -> Iterator[av.AudioFrame | None]:
-    """The last is None, which flushes an encoder."""
+def _frames(reference: CoderInput, rate: int) -> Iterator[av.AudioFrame | None]:
+    """The reference as FFmpeg's frames, and then None, which flushes an encoder."""
     position = 0
-    for block in source.blocks(at_48_khz=rate != source.header.rate):
-        frame = av.AudioFrame.from_ndarray(
-            np.ascontiguousarray(block), "fltp", _LAYOUTS[len(block)]
-        )
+    for block in reference.blocks(at_48_khz=rate != reference.header.rate):
+        layout = _LAYOUTS[len(block)]
+        frame = av.AudioFrame.from_ndarray(np.ascontiguousarray(block), "fltp", layout)
         frame.sample_rate, frame.pts = rate, position
         position += block.shape[1]
         yield frame

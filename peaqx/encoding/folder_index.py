@@ -1,11 +1,11 @@
-"""What a sweep's folder remembers: which files are its own, and what each was made from.
+"""The index in a sweep's folder: which files a sweep wrote, and what each was made from.
 
 An entry holds its file's digest and is written before the file takes its place. So wherever a run
-is killed, a file counts as done only if it is whole and of the present recipe.
+is killed, a file counts as done only if it is whole and of the present recipe, which is the
+fingerprint of its coder.
 """
 
 import csv
-import hashlib
 import io
 import json
 import math
@@ -20,16 +20,18 @@ from threading import Lock
 
 from peaqx.corpus.listing import Cell
 from peaqx.errors import PeaqxError
+from peaqx.files.fingerprints import digest_of
+from peaqx.files.writing import write_atomically
 
 MANIFEST = "manifest.csv"
-PRIVATE = ".peaqx-sweep"
+INDEX_FOLDER = ".peaqx-sweep"
 
 _COLUMNS = ("reference", "test", "item", "codec", "bitrate", "actual_bitrate")
 _NOT_PLAIN = tuple('=+-@#" ')
 
 
 @dataclass(frozen=True)
-class Entry:
+class IndexEntry:
     """One file of a sweep. Paths are as the manifest has them."""
 
     item: str
@@ -49,34 +51,34 @@ class Entry:
         return Cell(self.item, self.codec, self.bitrate)
 
 
-def digest_of(content: Path | str) -> str:
-    """Of text, or of a file's bytes, which a checkout or a copy leaves alone; "" for no file."""
-    if isinstance(content, str):
-        return hashlib.sha256(content.encode(errors="backslashreplace")).hexdigest()[:32]
-    with suppress(OSError), content.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()[:32]
-    return ""
+class FolderIndex:
+    """A folder's index, which is a log of JSON lines. Only one from `locked` may be written to.
 
+    A line is an entry, which replaces any earlier one for its file, or the digest of a manifest
+    that a sweep wrote.
 
-class Ledger:
-    """The entries of a folder, by their `test`. Only one from `locked` may be written to."""
+    Attributes:
+        folder: The sweep's folder.
+        scratch: A folder for drafts, which is emptied before and after a sweep.
+        entries: The latest entry for each file, by its `test`.
+    """
 
     def __init__(self, folder: Path) -> None:
-        self.folder, self.scratch = folder, folder / PRIVATE / "scratch"
-        self.entries: dict[str, Entry] = {}
-        self._file = folder / PRIVATE / "ledger.jsonl"
+        self.folder, self.scratch = folder, folder / INDEX_FOLDER / "scratch"
+        self.entries: dict[str, IndexEntry] = {}
+        self._file = folder / INDEX_FOLDER / "ledger.jsonl"
         self._manifests: list[str] = []
-        self._turn = Lock()
+        self._lock = Lock()
         for line in self._file.read_bytes().splitlines() if self._file.is_file() else ():
             with suppress(ValueError, TypeError):  # A line torn by a kill.
-                self._take(json.loads(line))
+                self._apply(json.loads(line))
 
-    def enter(self, entry: Entry) -> None:
+    def add(self, entry: IndexEntry) -> None:
         if self.entries.get(entry.test) != entry:
             self._append(asdict(entry))
 
     def check_manifest(self) -> None:
-        """Refuse to go on if the manifest holds anyone's work but ours."""
+        """Refuse to go on if the manifest is not one that a sweep wrote."""
         path = self.folder / MANIFEST
         if os.path.lexists(path) and digest_of(path) not in self._manifests:
             raise PeaqxError(
@@ -84,58 +86,55 @@ class Ledger:
                 "sweep, and would be overwritten. Rename it, or choose another folder."
             )
 
-    def write_manifest(self, entries: Iterable[Entry]) -> None:
+    def write_manifest(self, entries: Iterable[IndexEntry]) -> None:
         text = io.StringIO()
         csv.writer(text, lineterminator="\n").writerows([_COLUMNS, *map(_row, entries)])
         self.check_manifest()
-        if (digest := digest_of(text.getvalue())) != digest_of(self.folder / MANIFEST):
+        digest = digest_of(text.getvalue())
+        if digest != digest_of(self.folder / MANIFEST):
             self._append(digest)
-            self._replace(self.folder / MANIFEST, text.getvalue())
+            write_atomically(self.folder / MANIFEST, text.getvalue().encode(), self.scratch)
 
-    def _take(self, record: dict | str) -> None:
+    def _apply(self, record: dict | str) -> None:
         if isinstance(record, str):
             self._manifests.append(record)
         else:
-            entry = Entry(**record)
+            entry = IndexEntry(**record)
             self.entries[entry.test] = entry
 
     def _append(self, record: dict | str) -> None:
-        with self._turn, self._file.open("a", encoding="utf-8") as file:
+        with self._lock, self._file.open("a", encoding="utf-8") as file:
             file.write(json.dumps(record) + "\n")
-            self._take(record)
+            self._apply(record)
 
     def _compact(self) -> None:
         records = [*dict.fromkeys(self._manifests), *map(asdict, self.entries.values())]
-        self._replace(self._file, "".join(json.dumps(record) + "\n" for record in records))
-
-    def _replace(self, path: Path, text: str) -> None:
-        draft = self.scratch / path.name
-        draft.write_bytes(text.encode())
-        draft.replace(path)
+        text = "".join(json.dumps(record) + "\n" for record in records)
+        write_atomically(self._file, text.encode(), self.scratch)
 
 
 @contextmanager
-def locked(folder: Path) -> Iterator[Ledger]:
-    """The folder's ledger, for this sweep alone, with an empty scratch folder."""
-    Ledger(folder).check_manifest()
+def locked(folder: Path) -> Iterator[FolderIndex]:
+    """The folder's index, for this sweep alone, with an empty scratch folder."""
+    FolderIndex(folder).check_manifest()
     try:
-        (folder / PRIVATE).mkdir(parents=True, exist_ok=True)
-        lock = (folder / PRIVATE / "lock").open("a")
+        (folder / INDEX_FOLDER).mkdir(parents=True, exist_ok=True)
+        lock = (folder / INDEX_FOLDER / "lock").open("a")
     except OSError as error:
         raise PeaqxError(f"Cannot write to the folder {folder}: {error.strerror}.") from None
     with lock:
-        _hold(lock.fileno(), folder)
-        ledger = Ledger(folder)
-        shutil.rmtree(ledger.scratch, ignore_errors=True)
-        ledger.scratch.mkdir(exist_ok=True)
+        _lock_file(lock.fileno(), folder)
+        index = FolderIndex(folder)
+        shutil.rmtree(index.scratch, ignore_errors=True)
+        index.scratch.mkdir(exist_ok=True)
         try:
-            ledger._compact()
-            yield ledger
+            index._compact()
+            yield index
         finally:
-            shutil.rmtree(ledger.scratch, ignore_errors=True)
+            shutil.rmtree(index.scratch, ignore_errors=True)
 
 
-def _hold(descriptor: int, folder: Path) -> None:
+def _lock_file(descriptor: int, folder: Path) -> None:
     """The system frees the lock of a killed process. A file system without locks goes unguarded."""
     try:
         if sys.platform == "win32":
@@ -152,9 +151,11 @@ def _hold(descriptor: int, folder: Path) -> None:
         return
 
 
-def _row(entry: Entry) -> list[str]:
-    """No cell may pass for a formula in a spreadsheet, or for a comment in a manifest."""
+def _row(entry: IndexEntry) -> list[str]:
+    """A row of the manifest. No cell may pass for a spreadsheet's formula or for a comment."""
     reached = "" if math.isnan(entry.actual_bitrate) else f"{entry.actual_bitrate:.2f}"
     item = f'="{entry.item}"' if entry.item.startswith(_NOT_PLAIN) else entry.item
-    reference = "./" * entry.reference.startswith(_NOT_PLAIN) + entry.reference
+    reference = entry.reference
+    if reference.startswith(_NOT_PLAIN):
+        reference = f"./{reference}"
     return [reference, entry.test, item, entry.codec, f"{entry.bitrate:.12g}", reached]

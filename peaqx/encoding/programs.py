@@ -11,29 +11,31 @@ import sys
 import tempfile
 import time
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
 
-from peaqx.audio.decoding.inputs import read_header
-from peaqx.encoding.coder import Source
+from peaqx.audio.decoding.inputs import header_of
+from peaqx.encoding.coder import CoderInput
 from peaqx.errors import PeaqxError
 from peaqx.files.fingerprints import fingerprint_of
 from peaqx.files.paths import Location
+from peaqx.files.reading import FileReader
 
-Template = str | Sequence[Location]
+CommandTemplate = str | Sequence[Location]
 
 _FIELDS = ("input", "output", "bitrate", "bps", "rate", "channels")
+# Groups: 1, a field that is a file; 2, the suffix after it; 3, any other field.
 _FIELD = re.compile(r"\{(input|output)\}(\.\w+)?|(?<!\{)\{(\w+)\}(?!\})")
 _SHELL_WORDS = ("|", "||", "&&", ";", "<", ">", ">>", "2>", "2>&1")
 _LOSSLESS = re.compile("PCM|FLOAT|DOUBLE|FLAC")
 _POLL_S = 0.1
-_LAST_WORDS = 300
+_QUOTED_CHARACTERS = 300
 
 
 @dataclass(frozen=True)
-class Command:
+class CodecCommand:
     """One program's arguments, with fields in braces. `role` is "encoder" or "decoder"."""
 
     role: str
@@ -41,7 +43,7 @@ class Command:
     timeout_s: float
 
     @classmethod
-    def parse(cls, role: str, template: Template, timeout_s: float) -> "Command":
+    def parse(cls, role: str, template: CommandTemplate, timeout_s: float) -> "CodecCommand":
         """Text is split as a POSIX shell would split it, before any field is filled in."""
         try:
             words = _split(template) if isinstance(template, str) else template
@@ -50,7 +52,7 @@ class Command:
             raise PeaqxError(
                 f"The {role} {template!r} cannot be split into words: {error}."
             ) from None
-        if fault := command._fault():
+        if fault := command._template_fault():
             raise PeaqxError(f"The {role} {template!r} {fault}")
         return command
 
@@ -64,35 +66,38 @@ class Command:
         return any(found[3] in ("bitrate", "bps") for found in self._fields())
 
     def fingerprint(self) -> str:
-        """Covers the program and each file that an argument names, such as a script."""
+        """Text that covers the program and each file that an argument names, such as a script."""
         files = [shutil.which(self.words[0]), *(word.rpartition("=")[2] for word in self.words[1:])]
-        found = [fingerprint_of(one, None) for one in files if one and os.path.isfile(one)]  # noqa: PTH113
+        found = [fingerprint_of(one) for one in files if one and os.path.isfile(one)]  # noqa: PTH113
         return repr([self.words, found])
 
-    def run(self, source: Source, values: Mapping[str, object], given: Path, wanted: Path) -> None:
-        """Have the program make `wanted` of `given`."""
+    def run(
+        self, reference: CoderInput, values: Mapping[str, object], given: Path, wanted: Path
+    ) -> None:
+        """Have the program read the file `given` and write the file `wanted`."""
         values = {**values, "input": given, "output": wanted}
         words = [_FIELD.sub(lambda f: str(values[f[1] or f[3]]), word) for word in self.words]
         with tempfile.TemporaryFile(dir=given.parent) as log:
-            fault = self._fault_of_running(words, log, source)
+            fault = self._execute(words, log, reference)
             if not fault and not (wanted.is_file() and wanted.stat().st_size):
                 fault = "wrote nothing to {output}"
             if fault:
-                said = _last_words(log).replace(f"{given.parent}{os.sep}", "")
+                said = _end_of_log(log).replace(f"{given.parent}{os.sep}", "")
                 raise PeaqxError(f"The {self.role} {self.words[0]} {fault}{said or '.'}")
 
     def _fields(self) -> list[re.Match[str]]:
         return [found for word in self.words for found in _FIELD.finditer(word)]
 
     def _mentions(self, field: str) -> list[re.Match[str]]:
-        """Of the file itself, not of another that is named after it, as `{output}-notes.log` is."""
+        """Where a file's field stands for that file, and not for one like `{output}-notes.log`."""
         named = (found for found in self._fields() if found[1] == field)
         return [found for found in named if not re.match(r"[\w-]", found.string[found.end() :])]
 
     def _suffixes(self, field: str) -> list[str]:
         return sorted({(found[2] or "").lower() for found in self._mentions(field)})
 
-    def _fault(self) -> str:
+    def _template_fault(self) -> str:
+        """What is wrong with the template, as the rest of a sentence; empty if nothing is."""
         names = {found[1] or found[3] for found in self._fields()}
         if unknown := sorted(names - set(_FIELDS)):
             return f"has {{{unknown[0]}}}. The fields are {{{'}, {'.join(_FIELDS)}}}."
@@ -111,7 +116,8 @@ class Command:
             return f"has {shell[0]}, but no shell runs it. Put pipes and redirections in a script."
         return ""
 
-    def _fault_of_running(self, words: list[str], log: IO[bytes], source: Source) -> str:
+    def _execute(self, words: list[str], log: IO[bytes], reference: CoderInput) -> str:
+        """Run the program. Returns how it failed, as the rest of a sentence, or empty text."""
         try:
             process = subprocess.Popen(
                 words, stdin=subprocess.DEVNULL, stdout=log, stderr=log, start_new_session=True
@@ -121,7 +127,7 @@ class Command:
         deadline = time.monotonic() + self.timeout_s
         try:
             while process.poll() is None:
-                source.check_stop()
+                reference.check_stop()
                 if time.monotonic() > deadline:
                     return f"was stopped after the timeout of {self.timeout_s:g} s"
                 with suppress(subprocess.TimeoutExpired):
@@ -135,11 +141,11 @@ class Command:
 
 
 @dataclass(frozen=True)
-class Programs:
-    """A `Coder`. With no decoder, what the encoder writes must be audio that peaqx reads."""
+class ProgramCoder:
+    """A `Coder` of a user's programs. With no decoder, peaqx must read what the encoder writes."""
 
-    encoder: Command
-    decoder: Command | None
+    encoder: CodecCommand
+    decoder: CodecCommand | None
 
     @property
     def suffix(self) -> str:
@@ -148,33 +154,36 @@ class Programs:
     def fingerprint(self) -> str:
         return " ".join(one.fingerprint() for one in (self.encoder, self.decoder) if one)
 
-    def code(self, source: Source, bitrate: float, target: Path) -> float:
-        header, given = source.header, target.with_name("reference.wav")
+    def code(self, reference: CoderInput, bitrate: float, target: Path) -> float:
+        header, given = reference.header, target.with_name("reference.wav")
         depth = "PCM_16" if re.search("PCM_[SU]?(8|16)", header.format) else "PCM_24"
-        seconds = source.write_wav(given, source.blocks(), header.rate, depth) / header.rate
+        seconds = reference.write_wav(given, reference.blocks(), header.rate, depth) / header.rate
         values = {
             "bitrate": f"{bitrate:g}",
             "bps": round(1000 * bitrate),
             "rate": header.rate,
             "channels": header.channels,
         }
-        coded = (
-            target.with_name(f"coded{self.encoder.suffix or '.bin'}") if self.decoder else target
-        )
-        self.encoder.run(source, values, given, coded)
+        coded = target
+        if self.decoder:
+            coded = target.with_name(f"coded{self.encoder.suffix or '.bin'}")
+        self.encoder.run(reference, values, given, coded)
         reached = 8 * coded.stat().st_size / seconds / 1000
         if self.decoder:
-            self.decoder.run(source, values, coded, target)
+            self.decoder.run(reference, values, coded, target)
         is_decoded = _LOSSLESS.search(self._format_of(target))
         return math.nan if is_decoded and not self.decoder else reached
 
     def _format_of(self, target: Path) -> str:
+        """The format of the last program's output. Raises `PeaqxError` if that is no audio."""
+        last = self.decoder or self.encoder
         try:
-            return read_header(target).format
+            with closing(FileReader(target)) as file:
+                file.label = f"What the {last.role} {last.words[0]} wrote"
+                return header_of(file).format
         except PeaqxError as error:
-            last = self.decoder or self.encoder
-            cause = str(error).replace(str(target), f"What the {last.role} {last.words[0]} wrote")
-            raise PeaqxError(cause + ("" if self.decoder else " Does it need a decoder?")) from None
+            hint = "" if self.decoder else " Does it need a decoder?"
+            raise PeaqxError(f"{error}{hint}") from None
 
 
 def _split(template: str) -> list[str]:
@@ -183,7 +192,7 @@ def _split(template: str) -> list[str]:
 
 
 def _kill(process: "subprocess.Popen[bytes]") -> None:
-    """With its whole session, since a wrapper script would leave the real encoder running."""
+    """Kill its whole session, since a wrapper script would leave the real encoder running."""
     if sys.platform != "win32":
         with suppress(ProcessLookupError):
             os.killpg(process.pid, signal.SIGKILL)
@@ -191,8 +200,8 @@ def _kill(process: "subprocess.Popen[bytes]") -> None:
     process.wait()
 
 
-def _last_words(log: IO[bytes]) -> str:
-    log.seek(max(0, log.seek(0, os.SEEK_END) - 10 * _LAST_WORDS))
+def _end_of_log(log: IO[bytes]) -> str:
+    log.seek(max(0, log.seek(0, os.SEEK_END) - 10 * _QUOTED_CHARACTERS))
     lines = filter(None, map(str.strip, log.read().decode(errors="replace").splitlines()))
-    said = " / ".join(list(lines)[-3:])[-_LAST_WORDS:]
+    said = " / ".join(list(lines)[-3:])[-_QUOTED_CHARACTERS:]
     return f". It said: {said}" if said else ""

@@ -12,19 +12,19 @@ from peaqx.audio.decoding.inputs import read_header
 from peaqx.corpus.formats.folders import AUDIO_SUFFIXES
 from peaqx.corpus.labels import item_labels
 from peaqx.corpus.tables.values import parse_label
-from peaqx.encoding.folder_index import PRIVATE, Ledger
+from peaqx.encoding.folder_index import INDEX_FOLDER, FolderIndex
 from peaqx.errors import PeaqxError
 from peaqx.files.paths import Location, absolute, is_url, name_of
 
-References = Location | Iterable[Location]
+ReferencePaths = Location | Iterable[Location]
 
 _NOT_IN_FILE_NAMES = re.compile(r'[/\\:*?"<>|]|^[.~]')
 _NOT_IN_MANIFESTS = re.compile(r'[\n\r\\\ud800-\udfff]|[\s"]$')
 _LONGEST_NAME_BYTES = 200
 
 
-def local_path(place: Location) -> Path:
-    """An absolute path whose folders hold no link and no `..`."""
+def sweep_path(place: Location) -> Path:
+    """An argument of a sweep as an absolute, local path whose folders hold no link and no `..`."""
     if not isinstance(place, str | os.PathLike):
         raise PeaqxError(f"A sweep takes paths of files and folders, not a {type(place).__name__}.")
     if is_url(os.fspath(place)):
@@ -33,15 +33,15 @@ def local_path(place: Location) -> Path:
     return path.resolve() if path.is_dir() else path.parent.resolve() / path.name
 
 
-def find_references(given: References) -> list[Path]:
+def find_references(given: ReferencePaths) -> list[Path]:
     """The files named, and the audio at any depth in the folders named, each file once."""
     several = isinstance(given, Iterable) and not isinstance(given, str)
     found: dict[Path, Path] = {}
-    for path in map(local_path, given if several else [given]):  # type: ignore[arg-type]
+    for path in map(sweep_path, given if several else [given]):  # type: ignore[arg-type]
         files = list(_audio_below(path, set())) if path.is_dir() else [path]
         if not path.is_dir() and not path.is_file():
             raise PeaqxError(f"{name_of(path)} is not a file or a folder. Check the path.")
-        if not files and not (path / PRIVATE).is_dir():
+        if not files and not (path / INDEX_FOLDER).is_dir():
             raise PeaqxError(f"The folder {name_of(path)} holds no audio files.")
         for file in files:
             found.setdefault(file.resolve(), file)
@@ -51,8 +51,8 @@ def find_references(given: References) -> list[Path]:
 
 
 def _audio_below(folder: Path, coded: set[Path]) -> Iterator[Path]:
-    """Hidden files are no references, and nor is what a sweep has written."""
-    coded = coded | {folder / test for test in Ledger(folder).entries}
+    """The audio files at any depth, less hidden ones and those that a sweep has `coded`."""
+    coded = coded | {folder / test for test in FolderIndex(folder).entries}
     for path in sorted(folder.iterdir()):
         if path.name.startswith(".") or path.name == "__MACOSX" or path in coded:
             continue
@@ -62,22 +62,24 @@ def _audio_below(folder: Path, coded: set[Path]) -> Iterator[Path]:
             yield path
 
 
-def label_items(references: list[Path], ledger: Ledger) -> dict[str, Path]:
-    """Each reference by its item. One that the folder knows keeps the label that it has."""
-    known = {ledger.folder / entry.reference: entry.item for entry in ledger.entries.values()}
+def label_items(references: list[Path], index: FolderIndex) -> dict[str, Path]:
+    """Each reference by the label of its item. One that is in the index keeps its label.
+
+    A label is the file's name, with as much of its path as tells it from others of that name, and
+    with a number if that would still give two items one file.
+    """
+    known = {index.folder / entry.reference: entry.item for entry in index.entries.values()}
     known = {path: item for path, item in known.items() if path.exists()}
     taken = {file_name(item).casefold() for item in known.values()}
     namesakes: dict[str, list[str]] = {}
     for path in dict.fromkeys([*references, *known]):
         namesakes.setdefault(path.stem, []).append(str(path))
-    labels = {
-        path: label
-        for paths in namesakes.values()
-        for path, label in zip(paths, item_labels(paths), strict=True)
-    }
+    labels: dict[str, str] = {}
+    for paths in namesakes.values():
+        labels.update(zip(paths, item_labels(paths), strict=True))
     for path in references:
         if path not in known:
-            plain = _plain(labels[str(path)])
+            plain = _safe_label(labels[str(path)])
             choices = chain([plain], (f"{plain} {number}" for number in count(2)))
             known[path] = next(one for one in choices if file_name(one).casefold() not in taken)
             taken.add(file_name(known[path]).casefold())
@@ -89,8 +91,8 @@ def file_name(item: str) -> str:
     return _NOT_IN_FILE_NAMES.sub("_", item)
 
 
-def _plain(label: str) -> str:
-    """As it will come back from a manifest, and short enough to name a file."""
+def _safe_label(label: str) -> str:
+    """A label as it will come back from a manifest, and short enough to name a file."""
     label = unicodedata.normalize("NFC", label).replace('"', "'")
     label = "".join(letter if letter.isprintable() else " " for letter in label)
     label = label.encode()[-_LONGEST_NAME_BYTES:].decode(errors="ignore")
@@ -108,3 +110,6 @@ def checked_header(reference: Path) -> Header:
             "Save those that matter as a file of their own."
         )
     return header
+
+
+References = ReferencePaths  # FORWARD

@@ -33,9 +33,12 @@ class FileReader:
         size: Its length in bytes.
     """
 
-    def __init__(self, path: Location, options: StorageOptions = None) -> None:
+    def __init__(
+        self, path: Location, options: StorageOptions = None, expected: str = "an audio file"
+    ) -> None:
+        """Raises `PeaqxError` if it cannot be opened, and for a folder says what was `expected`."""
         self.label = name_of(path)
-        self._options = options
+        self._options, self._expected = options, expected
         self._failure: Exception | None = None
         local = local_path(path)
         try:
@@ -87,7 +90,7 @@ class FileReader:
         if isinstance(error, FileNotFoundError | NotADirectoryError):
             return MissingFileError(f"{self.label} does not exist. Check the path.")
         if isinstance(error, IsADirectoryError):
-            return PeaqxError(f"{self.label} is a folder, not an audio file.")
+            return PeaqxError(f"{self.label} is a folder, not {self._expected}.")
         return PeaqxError(f"{self.label} cannot be read: {cause_of(error, self._options)}.")
 
 
@@ -129,6 +132,7 @@ def _is_http(error: Exception) -> bool:
 
 
 def _open_local(path: Path) -> Any:
+    """A folder is left to `open`, which raises the error that says so."""
     mode = path.stat().st_mode
     if stat.S_ISREG(mode) or stat.S_ISDIR(mode):
         return path.open("rb")
@@ -147,6 +151,7 @@ def _copy_of(stream: Any) -> Any:
 
 
 def _open_remote(url: Location, options: StorageOptions) -> Any:
+    """A file that cannot seek, or only slowly, is copied to a temporary one."""
     system, path = file_system_of(url, options)
     file = system.open(path, "rb", block_size=_REMOTE_BLOCK_BYTES)
     if "zip" in system.protocol:  # Its files close with it, and seek by reading from the start.

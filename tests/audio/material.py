@@ -5,6 +5,7 @@ from types import SimpleNamespace
 
 import av
 import numpy as np
+from scipy.signal import butter, sosfiltfilt
 
 from peaqx.audio.decoding.inputs import ArrayInput, FileInput
 from peaqx.audio.pairing import Reference, pair_up
@@ -40,6 +41,14 @@ def noisy(samples, snr_db=30, seed=0):
     return samples + noise * samples.std() * 10 ** (-snr_db / 20)
 
 
+def without(samples, start, count):
+    return np.delete(samples, np.s_[start : start + count], axis=0)
+
+
+def low_passed(samples, cutoff_hz, order):
+    return sosfiltfilt(butter(order, cutoff_hz, fs=RATE, output="sos"), samples, 0)
+
+
 def sixteen_bit(samples):
     return np.round(samples * 32768).astype(np.int16)
 
@@ -73,8 +82,8 @@ def paired(reference, test, *, block=1 << 16, keep=False, **options):
 
     The message leaves out what concerns only one model.
     """
-    with closing(opened(reference)) as ours, closing(opened(test)) as theirs:
-        pairing = pair_up(Reference(ours, options.get("channels")), theirs, **options)
+    with closing(opened(reference)) as first, closing(opened(test)) as second:
+        pairing = pair_up(Reference(first, options.get("channels")), second, **options)
         position, count, kept = pairing.start, block, []
         while count == block:
             both = [

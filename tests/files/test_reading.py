@@ -167,3 +167,8 @@ def test_a_file_in_a_zip_archive(tmp_path):
         archive.writestr("inner/a.wav", b"0123456789")
     file = FileReader(f"zip://inner/a.wav::{tmp_path / 'a.zip'}")
     assert (file.size, file.at(7, 9), file.at(1, 2)) == (10, b"789", b"12")
+
+
+def test_a_folder_is_refused_as_what_was_expected(tmp_path):
+    with pytest.raises(PeaqxError, match="is a folder, not a table"):
+        FileReader(tmp_path, expected="a table")

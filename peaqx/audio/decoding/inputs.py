@@ -28,7 +28,13 @@ def read_header(path: Location, storage_options: StorageOptions = None) -> Heade
     Only a file whose header gives no hint of its length, such as FLAC from a pipe, is decoded.
     Raises `PeaqxError` for a file that is missing, empty, not audio or beyond the limits.
     """
-    with closing(FileReader(path, storage_options)) as file, closing(open_decoder(file)) as decoder:
+    with closing(FileReader(path, storage_options)) as file:
+        return header_of(file)
+
+
+def header_of(file: FileReader) -> Header:
+    """`read_header` for a file that is open."""
+    with closing(open_decoder(file)) as decoder:
         header = decoder.header
         if isinstance(decoder, SndfileDecoder):
             return replace(header, problems=header.problems + decoder.problems_at_end())

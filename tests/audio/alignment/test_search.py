@@ -41,9 +41,9 @@ def test_any_lag_is_found_to_the_sample(lag, gain, snr_db, channels):
 @settings(max_examples=15)
 @given(st.integers(-RATE, RATE).filter(lambda lag: abs(lag) != 1), st.sampled_from([1, -1]))
 def test_an_aligned_copy_equals_the_reference(lag, polarity):
-    ours, theirs = paired(SHORT, polarity * delayed(SHORT, lag), keep=True).overlap
-    assert np.array_equal(ours, SHORT[max(0, -lag) :])
-    assert np.array_equal(ours, theirs)
+    reference, test = paired(SHORT, polarity * delayed(SHORT, lag), keep=True).overlap
+    assert np.array_equal(reference, SHORT[max(0, -lag) :])
+    assert np.array_equal(reference, test)
 
 
 @pytest.mark.parametrize("lag", [-1, 1])
