@@ -18,7 +18,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from threading import Lock
 
-from peaqx.corpus.listing import Cell
+from peaqx.corpus.listing import PairLabels
 from peaqx.errors import PeaqxError
 from peaqx.files.fingerprints import digest_of
 from peaqx.files.writing import write_atomically
@@ -47,8 +47,8 @@ class IndexEntry:
     """False once another recipe has been asked for: the file must not pass for its result."""
 
     @property
-    def cell(self) -> Cell:
-        return Cell(self.item, self.codec, self.bitrate)
+    def labels(self) -> PairLabels:
+        return PairLabels(self.item, self.codec, self.bitrate)
 
 
 class FolderIndex:

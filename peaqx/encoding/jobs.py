@@ -14,8 +14,8 @@ from pathlib import Path
 from statistics import fmean
 from threading import Event
 
-from peaqx.corpus.listing import Cell
-from peaqx.corpus.tables.reader import listed
+from peaqx.corpus.listing import PairLabels
+from peaqx.corpus.tables.table import listed
 from peaqx.encoding.coder import CoderInput
 from peaqx.encoding.conditions import Condition
 from peaqx.encoding.folder_index import MANIFEST, FolderIndex, IndexEntry, locked
@@ -51,15 +51,15 @@ class SweepResult:
     entries: list[IndexEntry] = field(default_factory=list)
     coded: int = 0
     kept: int = 0
-    failed: dict[Cell, str] = field(default_factory=dict)
+    failed: dict[PairLabels, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
 
     def failures(self) -> list[str]:
         """A sentence for each cause, with the conditions and the items that it concerns."""
-        by_cause: dict[str, list[Cell]] = {}
-        for cell, cause in sorted(self.failed.items()):
-            by_cause.setdefault(cause, []).append(cell)
-        return [f"{_describe(cells)}: {cause}" for cause, cells in by_cause.items()]
+        by_cause: dict[str, list[PairLabels]] = {}
+        for labels, cause in sorted(self.failed.items()):
+            by_cause.setdefault(cause, []).append(labels)
+        return [f"{_describe(pairs)}: {cause}" for cause, pairs in by_cause.items()]
 
     def reached_bitrates(self) -> dict[tuple[str, float], float]:
         """The kbit/s reached, as means over the items, by codec and nominal bitrate."""
@@ -114,9 +114,11 @@ class _Sweep:
     def code_all(
         self, conditions: list[Condition], pool: Executor, progress: Callable[[int, int], None]
     ) -> None:
-        jobs = {Cell(i, c.codec, c.bitrate): c for i in self._items for c in conditions}
+        jobs = {PairLabels(i, c.codec, c.bitrate): c for i in self._items for c in conditions}
         self._update_index(jobs)
-        futures = {pool.submit(self._code_if_needed, cell, one): cell for cell, one in jobs.items()}
+        futures = {
+            pool.submit(self._code_if_needed, labels, one): labels for labels, one in jobs.items()
+        }
         progress(0, len(jobs))
         for done, future in enumerate(as_completed(futures), start=1):
             try:
@@ -135,9 +137,9 @@ class _Sweep:
                 continue
             if entry.test in self._up_to_date or self._is_unchanged(entry):
                 entries.append(entry)
-            elif entry.cell not in self.result.failed:
-                gone.append(entry.cell)
-        entries.sort(key=lambda entry: entry.cell)
+            elif entry.labels not in self.result.failed:
+                gone.append(entry.labels)
+        entries.sort(key=lambda entry: entry.labels)
         self._index.write_manifest(entries)
         self.result.entries = entries
         if gone:
@@ -145,19 +147,19 @@ class _Sweep:
                 f"{_describe(gone)}: left out of the manifest, since the file or its reference has "
                 "changed or gone. Sweep these again to bring them back."
             )
-        if far := [e.cell for e in entries if e.test in self._up_to_date and _misses_bitrate(e)]:
+        if far := [e.labels for e in entries if e.test in self._up_to_date and _misses_bitrate(e)]:
             self.result.warnings.append(
                 f"{_describe(far)}: the bitrate reached is more than {_TOLERANCE:.0%} from the "
                 "nominal one. See the column actual_bitrate."
             )
         self.result.warnings[:] = dict.fromkeys(self.result.warnings)
 
-    def _update_index(self, jobs: dict[Cell, Condition]) -> None:
+    def _update_index(self, jobs: dict[PairLabels, Condition]) -> None:
         """Note where references have moved to, and unlist the files of coders that have changed."""
         for entry in list(self._index.entries.values()):
             if entry.item in self._items and entry.reference != self._reference_path(entry.item):
                 entry = replace(entry, reference=self._reference_path(entry.item))
-            condition = jobs.get(entry.cell)
+            condition = jobs.get(entry.labels)
             if condition and entry.recipe_digest != digest_of(condition.recipe):
                 entry = replace(entry, listed=False)
             self._index.add(entry)
@@ -173,14 +175,14 @@ class _Sweep:
             and digest_of(self._folder / entry.test) == entry.test_digest
         )
 
-    def _code_if_needed(self, cell: Cell, condition: Condition) -> bool:
-        """Make sure that a cell has its file, and say whether that had to be coded."""
-        path = self._items[cell.item]
+    def _code_if_needed(self, labels: PairLabels, condition: Condition) -> bool:
+        """Make sure that a pair has its file, and say whether that had to be coded."""
+        path = self._items[labels.item]
         reference = CoderInput(path, self._header(path), self.stop)
         self.result.warnings += map(str, reference.header.problems)
-        test = f"{condition.folder}/{file_name(cell.item)}{condition.coder.suffix}"
+        test = f"{condition.folder}/{file_name(labels.item)}{condition.coder.suffix}"
         digests = self._digest(path), digest_of(condition.recipe)
-        entry = IndexEntry(*cell, math.nan, self._reference_path(cell.item), test, *digests, "")
+        entry = IndexEntry(*labels, math.nan, self._reference_path(labels.item), test, *digests, "")
         earlier = self._index.entries.get(test)
         if earlier and (earlier.reference_digest, earlier.recipe_digest) == digests:
             entry = replace(
@@ -212,11 +214,11 @@ def _misses_bitrate(entry: IndexEntry) -> bool:
     return bool(entry.bitrate) and abs(entry.actual_bitrate / entry.bitrate - 1) > _TOLERANCE
 
 
-def _describe(cells: list[Cell]) -> str:
+def _describe(pairs: list[PairLabels]) -> str:
     """Such as "mp3:50 and mp3:60 on harp and speech"."""
-    conditions = (f"{c.codec}:{c.bitrate:g}" if c.bitrate else c.codec for c in cells)
-    items = dict.fromkeys(cell.item for cell in cells)
-    return f"{listed(list(dict.fromkeys(conditions)), 4)} on {listed(list(items), 3)}"
+    conditions = [f"{one.codec}:{one.bitrate:g}" if one.bitrate else one.codec for one in pairs]
+    items = [one.item for one in pairs]
+    return f"{listed(dict.fromkeys(conditions), 4)} on {listed(dict.fromkeys(items), 3)}"
 
 
 Swept = SweepResult  # FORWARD

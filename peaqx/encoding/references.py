@@ -10,7 +10,7 @@ from pathlib import Path
 from peaqx.audio.decoding.decoder import Header
 from peaqx.audio.decoding.inputs import read_header
 from peaqx.corpus.formats.folders import AUDIO_SUFFIXES
-from peaqx.corpus.labels import item_labels
+from peaqx.corpus.listing import item_labels
 from peaqx.corpus.tables.values import parse_label
 from peaqx.encoding.folder_index import INDEX_FOLDER, FolderIndex
 from peaqx.errors import PeaqxError
