@@ -36,7 +36,7 @@ def score_with_progress(
     bar = _Bar()
     try:
         with Cluster(scheduler, workers, bar.say) as cluster:
-            cluster.prewarm(keywords)
+            cluster.start_early()
             from peaqx.runner.scoring import score_into
             from peaqx.stages.datasets.work import prepare
             from peaqx.store.storage import Place

@@ -1,9 +1,7 @@
-"""Starting numba in a process of our own: quickly, and with a word on why a first run is slow."""
+"""numba in peaqx's own processes: safe settings, and a notice of why a first run is slow."""
 
-import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from importlib import import_module
 from typing import Any
 
 COMPILING = "Compiling the models for this CPU; this happens only once."
@@ -32,16 +30,5 @@ def compilation_notice(say: Callable[[str], object]) -> Iterator[None]:
         def on_end(self, event: Any) -> None:
             pass
 
-    _skip_blas_probe()
     with event.install_listener("numba:run_pass", Notice()):
         yield
-
-
-def _skip_blas_probe() -> None:
-    """numba imports scipy.linalg to see if it has BLAS: slow, and no kernel needs it."""
-    if "scipy.linalg" not in sys.modules:
-        sys.modules["scipy.linalg"] = None  # type: ignore[assignment]
-        try:
-            import_module("numba.np.arraymath")
-        finally:
-            del sys.modules["scipy.linalg"]

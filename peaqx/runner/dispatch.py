@@ -86,7 +86,7 @@ class Dispatcher:
     def start(self, plan: Plan, pairs: int) -> None:
         """Start or connect to the cluster. Raises `PeaqxError` if it cannot run this plan."""
         _pickled(plan)
-        self._cluster.start(plan, pairs)
+        self._cluster.start(pairs)
         if not self._cluster.is_local:
             self._check_workers()
         threads = self._cluster.workers or self._count_threads() or 1

@@ -1,4 +1,8 @@
-"""The Dask cluster of a run: the user's own, or one on this machine for as long as it takes."""
+"""The Dask cluster of a run: the user's own, or one on this machine for as long as it takes.
+
+A local cluster has its scheduler in this process, and its nannies in another (`nannies.py`).
+Dask is imported late, so that the other process can start meanwhile.
+"""
 
 import json
 import logging
@@ -6,9 +10,8 @@ import operator
 import os
 import subprocess
 import sys
-import threading
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
 from typing import TYPE_CHECKING, Any
 
 from peaqx.errors import PeaqxError
@@ -18,36 +21,56 @@ from peaqx.runner.clusters.imports import library_folders, user_imports
 if TYPE_CHECKING:
     from distributed import Client
 
-    from peaqx.stages.planning.planner import Plan
-
-QUIET = {
+LOCAL_CONFIG = {
     "distributed.scheduler.http.routes": [],
-    "distributed.worker.http.routes": [],
-    "distributed.worker.profile.enabled": False,
     "distributed.scheduler.allowed-failures": 1,
     "distributed.scheduler.worker-ttl": None,
     "distributed.scheduler.active-memory-manager.start": False,
+    "distributed.worker.http.routes": [],
+    "distributed.worker.profile.enabled": False,
+    "distributed.worker.multiprocessing-method": "spawn",
+    "distributed.worker.daemon": False,  # A user's stage may start processes of its own.
     "distributed.admin.tick.interval": "1s",
     "distributed.admin.system-monitor.interval": "10s",
     "distributed.admin.system-monitor.gil.enabled": False,
 }
 """A local cluster serves no pages and does not profile itself: its cores are for scoring."""
-
+LOOPBACK_ONLY: dict[str, Any] = {
+    "host": "127.0.0.1",
+    "protocol": "tcp",
+    "dashboard": False,
+    "dashboard_address": "127.0.0.1:0",
+}
+WORKER_ENVIRONMENT = NUMBA_DEFAULTS | {
+    "OPENBLAS_NUM_THREADS": "1",
+    "OMP_NUM_THREADS": "1",
+    "MKL_NUM_THREADS": "1",
+    # Have glibc keep the memory of one block's arrays for the next. A nanny's default is to give
+    # it back to the system at once, and fresh pages are slow.
+    "MALLOC_MMAP_THRESHOLD_": str(24 << 20),
+    "MALLOC_TRIM_THRESHOLD_": str(48 << 20),
+}
+"""Defaults, which the client's own environment overrides."""
+COMPILING_TOPIC = "peaqx-compiling"
+"""A local worker logs a Dask event under this topic when a kernel is not in the cache."""
 CONNECT_S = 10.0
-_ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-_RESTARTS = 3
-_START = """# peaqx workers
+MOST_EARLY_WORKERS = 8
+_MOST_RESTARTS = 3
+_NANNIES_SCRIPT = """
 import sys
 sys.path[:] = sys.argv[1:]
-import signal
-signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the client, which ends them.
-from peaqx.runner.clusters.worker_processes import main
+from peaqx.runner.clusters.nannies import main
 main()
 """
 
 
 class Cluster(ExitStack):
-    """A context manager. Nothing is started or connected to unless there is work, or `prewarm`."""
+    """A context manager. Nothing is started or connected to before `start` or `start_early`.
+
+    Attributes:
+        workers: How many local workers have been started.
+        say: Tells the user why the run is waiting.
+    """
 
     client: "Client"
 
@@ -57,83 +80,74 @@ class Cluster(ExitStack):
         super().__init__()
         if client is not None and workers is not None:
             raise PeaqxError("Give a number of workers or a scheduler, not both.")
-        self.is_local, self._given = client is None, client
-        self.workers = 0 if workers is None else _checked(workers)
-        self._nursery: subprocess.Popen[bytes] | None = None
-        self._orders: list[dict[str, Any]] = []
+        self.is_local, self.workers, self.say = client is None, 0, say
+        self._given_client = client
+        self._most_workers = None if workers is None else _checked_count(workers)
+        self._nannies: dict[subprocess.Popen[bytes], int] = {}  # With the count of their workers.
         self._restarts = 0
-        self._compiling = threading.Event()
-        self.say = say
 
-    def prewarm(self, keywords: Mapping[str, Any]) -> None:
-        """Have the workers get ready for these keywords of `run` meanwhile."""
-        order = {"warm": {key: keywords.get(key) for key in ("models", "keep", "options")}}
-        if self.is_local and order not in self._orders:
-            self._order(order)
+    def start_early(self) -> None:
+        """Start some local workers before the work is known, so that they are ready for it."""
+        if self.is_local:
+            self._grow_to(MOST_EARLY_WORKERS)
 
-    def start(self, plan: "Plan", pairs: int) -> None:
-        """Give `client` its value."""
-        if not self.is_local:
-            self.client = self._connect(self._given)
-            return
-        models = plan.library.models
-        keep = [v.name for v in plan.patterns if plan.library.origins[v.name] in plan.models]
-        self.prewarm(
-            {"models": list(models) or None, "keep": keep, "options": plan.request.options}
-        )
-        self.workers = min(self.workers or _cores(), pairs)
-        self.client = self._start_scheduler()
+    def start(self, pairs: int) -> None:
+        """Give `client` its value. A local cluster gets no more workers than there are pairs."""
+        if self.is_local:
+            self._grow_to(pairs)
+        else:
+            self.client = self._connect(self._given_client)
 
     def restart_dead_nannies(self) -> None:
-        """To be called while waiting: reports compilation, and replaces a nursery that died."""
-        if self._compiling.is_set():
-            self._compiling.clear()
-            self.say(COMPILING)
-        if self._nursery and self._nursery.poll() is not None:
+        """To be called while waiting. Nannies replace workers, but nothing else replaces them."""
+        for process in [process for process in self._nannies if process.poll() is not None]:
             self._restarts += 1
-            if self._restarts > _RESTARTS:
+            if self._restarts > _MOST_RESTARTS:
                 raise PeaqxError("The local workers keep dying at their start; see their errors.")
-            self._launch()
+            self._add_workers(self._nannies.pop(process))
 
-    def _order(self, order: dict[str, Any]) -> None:
-        self._orders.append(order)
-        if self._nursery is None:
-            self._launch()
-        else:
-            _send(self._nursery, [order])
+    def _grow_to(self, workers: int) -> None:
+        from dask.system import CPU_COUNT
 
-    def _launch(self) -> None:
-        self._nursery = subprocess.Popen(
-            [sys.executable, "-P", "-c", _START, *library_folders()],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            bufsize=0,
-            env=_ONE_THREAD | NUMBA_DEFAULTS | dict(os.environ),
-        )
-        self.callback(_end, self._nursery)
-        threading.Thread(target=self._listen, args=(self._nursery.stdout,), daemon=True).start()
-        _send(self._nursery, self._orders)
+        workers = min(workers, self._most_workers or CPU_COUNT)
+        if workers > self.workers:
+            self._add_workers(workers - self.workers)
+            self.workers = workers
 
-    def _listen(self, reports: Any) -> None:
-        with reports:
-            if reports.readline():
-                self._compiling.set()
-            reports.read()
+    def _add_workers(self, count: int) -> None:
+        process = _launch_nannies()
+        try:
+            if not self.workers:
+                self._start_scheduler()
+        finally:
+            self.callback(_stop, process)  # Entered after the scheduler, so it ends before that.
+        self._nannies[process] = count
+        arguments = {
+            "address": self.client.scheduler.address,
+            "count": count,
+            "client_pid": os.getpid(),
+            "user_imports": user_imports(),
+        }
+        assert process.stdin
+        with suppress(OSError), process.stdin:  # If it has died, it is restarted later.
+            process.stdin.write(json.dumps(arguments).encode() + b"\n")
 
-    def _start_scheduler(self) -> "Client":
+    def _start_scheduler(self) -> None:
         import dask
         from distributed import Client, Scheduler, SpecCluster
 
-        self.enter_context(_silenced())
-        options = {"host": "127.0.0.1", "port": 0, "protocol": "tcp", "dashboard": False}
-        spec = {"cls": Scheduler, "options": options | {"dashboard_address": "127.0.0.1:0"}}
-        with dask.config.set(QUIET):
-            cluster = self.enter_context(SpecCluster(scheduler=spec))
-        start = {"address": cluster.scheduler_address, "count": self.workers}
-        self._order({"start": start | {"imports": user_imports()}})
-        client = self.enter_context(Client(cluster.scheduler_address, set_as_default=False))
-        self.callback(lambda: _end(self._nursery))
-        return client
+        def say_once(event: Any) -> None:
+            if not said:
+                said.append(event)
+                self.say(COMPILING)
+
+        said: list[Any] = []
+        self._silence_dask()
+        scheduler = {"cls": Scheduler, "options": LOOPBACK_ONLY | {"port": 0}}
+        with dask.config.set(LOCAL_CONFIG):
+            cluster = self.enter_context(SpecCluster(scheduler=scheduler))
+        self.client = self.enter_context(Client(cluster.scheduler_address, set_as_default=False))
+        self.client.subscribe_topic(COMPILING_TOPIC, say_once)
 
     def _connect(self, given: Any) -> "Client":
         from distributed import Client
@@ -143,7 +157,7 @@ class Cluster(ExitStack):
         address = getattr(given, "scheduler_address", given)
         if not isinstance(address, str):
             raise PeaqxError(f"client is a Dask Client or a scheduler's address, not {given!r}.")
-        self.enter_context(_silenced())
+        self._silence_dask()
         try:
             return self.enter_context(Client(given, set_as_default=False, timeout=CONNECT_S))
         except (OSError, ValueError) as error:
@@ -152,45 +166,42 @@ class Cluster(ExitStack):
                 "`dask scheduler` prints, such as tcp://head:8786."
             ) from None
 
+    def _silence_dask(self) -> None:
+        """Until the run ends. It reports lost workers and schedulers itself; the rest is routine.
 
-def _cores() -> int:
-    """Those that this process may use, within its container's limits."""
-    from dask.system import CPU_COUNT
+        Tornado would log the harmless error that Ctrl-C causes in a call that Dask has not begun.
+        """
+        for name in ("distributed", "distributed.client", "tornado.application"):
+            logger = logging.getLogger(name)
+            self.callback(logger.setLevel, logger.level)
+            logger.setLevel(logging.CRITICAL)
 
-    return int(CPU_COUNT)
 
-
-def _checked(workers: Any) -> int:
+def _checked_count(workers: Any) -> int:
     with suppress(TypeError):
         if operator.index(workers) > 0:
             return int(workers)
     raise PeaqxError(f"The number of workers is {workers!r}. Give 1 or more.")
 
 
-def _send(nursery: Any, orders: list[dict[str, Any]]) -> None:
-    with suppress(OSError):  # It has died, which is found later.
-        nursery.stdin.write("".join(json.dumps(order) + "\n" for order in orders).encode())
+def _launch_nannies() -> "subprocess.Popen[bytes]":
+    # -P keeps the working directory off the path. The workers are killed when they are done, and
+    # Python would warn that it then has to free their queues.
+    flags = "-P", "-W", "ignore:resource_tracker"
+    return subprocess.Popen(
+        [sys.executable, *flags, "-c", _NANNIES_SCRIPT, *library_folders()],
+        stdin=subprocess.PIPE,
+        env=WORKER_ENVIRONMENT | dict(os.environ),
+        # A group of its own, on POSIX and on Windows, so that Ctrl-C reaches the client alone.
+        process_group=0,
+        creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+    )
 
 
-def _end(nursery: Any) -> None:
-    """Workers hold nothing that is not in the store, and end when their nursery does."""
-    nursery.terminate()
+def _stop(process: "subprocess.Popen[bytes]") -> None:
+    """However the nannies end, their workers end with them."""
+    process.terminate()
     with suppress(subprocess.TimeoutExpired):
-        nursery.wait(5)
-    nursery.kill()
-    nursery.wait()
-    nursery.stdin.close()
-
-
-@contextmanager
-def _silenced() -> Iterator[None]:
-    """Lost workers and schedulers are reported in words; the rest of Dask's log is routine.
-
-    Tornado would log the harmless error that Ctrl-C causes in a call that Dask has not yet begun.
-    """
-    names = "distributed", "distributed.client", "tornado.application"
-    with ExitStack() as restoring:
-        for logger in map(logging.getLogger, names):
-            restoring.callback(logger.setLevel, logger.level)
-            logger.setLevel(logging.CRITICAL)
-        yield
+        process.wait(5)
+    process.kill()
+    process.wait()

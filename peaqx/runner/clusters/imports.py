@@ -24,7 +24,7 @@ def library_folders() -> list[str]:
 
 
 def user_imports() -> dict[str, Any]:
-    """The keywords of `allow`, as the client finds them."""
+    """The keywords of `allow_user_imports`, as the client finds them."""
     folders, modules = _user_folders(), {}
     for name, module in list(sys.modules.items()):
         spec = None if "." in name or name == "__main__" else getattr(module, "__spec__", None)
@@ -36,7 +36,7 @@ def user_imports() -> dict[str, Any]:
     return {"folders": folders, "modules": modules}
 
 
-def allow(folders: Sequence[str], modules: Mapping[str, str]) -> None:
+def allow_user_imports(folders: Sequence[str], modules: Mapping[str, str]) -> None:
     """In a worker: take each of `modules` from its folder, and search `folders` last."""
 
     class Finder:

@@ -15,7 +15,6 @@ import peaqx
 from peaqx import PeaqxError
 from peaqx.runner import dispatch, task
 from peaqx.runner.clusters import cluster
-from peaqx.stages.datasets.work import prepare
 from peaqx.store.storage import Place
 from tests.store.studio import FAILED, OK, files_of, wait_until
 
@@ -144,7 +143,8 @@ def test_local_workers_listen_on_loopback_and_import_little(studio):
         return {"xarray", "pandas", "zarr"} & {*sys.modules}
 
     with cluster.Cluster(None, 1, print) as local:
-        local.start(prepare(studio.add("a").corpus()).plan, 2)
+        local.start(2)
+        studio.add("a")
         wait_until(local.client.nthreads)
         studio.client = local.client
         studio.run(keep="excitation")
@@ -157,7 +157,7 @@ def test_local_workers_listen_on_loopback_and_import_little(studio):
 def test_a_failing_callback_of_dask_logs_nothing(studio, caplog):
     """An early Ctrl-C makes one: `sync` cancels a future that it has not made yet."""
     with cluster.Cluster(None, 1, print) as local:
-        local.start(prepare(studio.add("a").corpus()).plan, 2)
+        local.start(2)
         local.client.loop.add_callback(lambda: 1 / 0)
         local.client.nthreads()
     assert not caplog.records
