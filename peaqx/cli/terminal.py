@@ -1,4 +1,4 @@
-"""What commands print: JSON, paragraphs, and plain tables that cut no name short.
+"""What commands print: JSON, paragraphs, warnings, and plain tables that cut no name short.
 
 Labels and paths are other people's text, so none of it may steer the terminal.
 """
@@ -9,11 +9,13 @@ import shlex
 import shutil
 import sys
 import textwrap
-from collections.abc import Mapping, Sequence
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from peaqx.files.output import visible
+from peaqx.reporting.labels import visible
 
 _WIDEST = 100
 
@@ -24,6 +26,7 @@ def print_json(value: Any) -> None:
 
 
 def number(value: float, style: str = ".3f") -> str:
+    """A table's cell: the value in this format, or a dash for NaN."""
     return "-" if math.isnan(value) else format(value, style)
 
 
@@ -45,13 +48,23 @@ def print_aside(*lines: str) -> None:
     print(*map(visible, lines), sep="\n", file=sys.stderr)
 
 
+@contextmanager
+def plain_warnings() -> Iterator[None]:
+    """Print the library's warnings as a command's own: at once, and without a line of source."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", UserWarning)
+        warnings.showwarning = lambda message, *_, **__: print_aside(f"warning: {message}")
+        yield
+
+
 def print_table(columns: Mapping[str, Sequence[str]]) -> None:
     """The first column holds names. Columns that do not fit go on in a further block."""
     cells = [[visible(cell) for cell in (head, *body)] for head, body in columns.items()]
     names = [cell.ljust(max(map(len, cells[0]))) for cell in cells[0]]
     widths = [max(map(len, column)) for column in cells]
     spare = (_width() - sum(widths)) // (len(widths) - 1)
-    gap, lines = " " if spare == 1 else "  ", names
+    gap = " " if spare == 1 else "  "  # A narrow gap only where it keeps the table in one block.
+    lines = names
     for column, width in zip(cells[1:], widths[1:], strict=True):
         if lines is not names and len(lines[0]) + len(gap) + width > _width():
             print("", *map(str.rstrip, lines), sep="\n")

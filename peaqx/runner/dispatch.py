@@ -28,7 +28,7 @@ from peaqx.errors import PeaqxError
 from peaqx.runner import worker_check
 from peaqx.runner.clusters.cluster import Cluster
 from peaqx.runner.task import RequiredFiles, Task, TaskContext, run_tasks
-from peaqx.stages.datasets.work import BATCH_PAIRS, Batch, Job, batches
+from peaqx.stages.datasets.workload import BATCH_PAIRS, Batch, PairToScore, batches
 from peaqx.stages.planning.planner import Plan
 from peaqx.stages.status import Outcome
 from peaqx.store import receipts
@@ -52,7 +52,7 @@ _LOST = "The connection to the Dask scheduler was lost. Finished pairs are kept:
 
 Arrivals = dict[str, list[Receipt]]
 """Completed journal entries, by the key under which their worker wrote them."""
-DescribeBatch = Callable[[list[Job]], tuple[Batch, list[Receipt]]]
+DescribeBatch = Callable[[list[PairToScore]], tuple[Batch, list[Receipt]]]
 """Gives the batch of these pairs, and a journal entry to complete for each."""
 
 
@@ -60,7 +60,7 @@ DescribeBatch = Callable[[list[Job]], tuple[Batch, list[Receipt]]]
 class _QueuedBatch:
     """Becomes a `Task` only when it is sent, so that the client's memory stays small."""
 
-    pairs: list[Job]
+    pairs: list[PairToScore]
     context: bytes
     describe: DescribeBatch
     is_retry: bool = False
@@ -96,7 +96,7 @@ class Dispatcher:
         self,
         plan: Plan,
         patterns: Mapping[str, ZarrArray],
-        pairs: list[Job],
+        pairs: list[PairToScore],
         describe: DescribeBatch,
     ) -> None:
         """Queue pairs to be scored by `plan`, whose kept patterns go into these arrays."""

@@ -1,6 +1,7 @@
 """How far a run has come, and what became of its pairs."""
 
 import logging
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from peaqx.findings import Kind, in_order
@@ -56,15 +57,17 @@ class RunCounts:
         )
 
 
+@dataclass(frozen=True)
 class Progress:
-    """Is told how a run goes. This one only logs messages; the command's also draws a bar."""
+    """Where a run reports to. By default messages are logged, and the counts go nowhere.
 
-    def say(self, text: str) -> None:
-        """Pass on a warning, or why the run is waiting."""
-        LOGGER.warning(text)
+    Attributes:
+        say: Takes a warning, or why the run is waiting.
+        show: Takes the counts once the work is known, and again as pairs are finished.
+    """
 
-    def show(self, counts: RunCounts) -> None:
-        """Called once the work is known, and then as pairs are finished."""
+    say: Callable[[str], None] = LOGGER.warning
+    show: Callable[[RunCounts], None] = lambda counts: None
 
 
 Tally = RunCounts  # FORWARD

@@ -11,8 +11,8 @@ from peaqx.models.peaq.reading import Reading
 from peaqx.runner.clusters.cluster import Cluster
 from peaqx.runner.progress import LOGGER, Progress
 from peaqx.runner.scoring import score_into
-from peaqx.stages.datasets.work import prepare
-from peaqx.stages.planning.request import ALIGN, Models, Options, Span
+from peaqx.stages.datasets.workload import prepare
+from peaqx.stages.planning.request import ALIGN, ModelOptions, Models, Request, Span
 from peaqx.store.open import open_store
 from peaqx.store.storage import Place
 
@@ -30,7 +30,7 @@ def run(
     level: float | None = None,
     align: bool = ALIGN,
     channels: Sequence[int] | None = None,
-    options: Options = None,
+    options: ModelOptions = None,
     mapping: Any = None,
     span: Span = None,
     segment: float | None = None,
@@ -42,42 +42,43 @@ def run(
 
     Only what the store lacks is computed: new, failed or changed pairs, and new models or
     patterns. So the same call finishes a run that was interrupted. A pair that cannot be scored
-    gets the status `failed` and a message; one warning counts them.
+    gets the status `failed` and a message; one warning counts them. How many pairs were computed
+    and reused is logged at the level INFO, to the logger "peaqx".
 
     Args:
         source: From `open_corpus` or `open_store`, or any selection or edit of one.
         store: A path or an fsspec URL. It may be the store that `source` was opened from.
+        models: Names of built-in models, and `Stage`s of your own, as in `score`.
+        keep: Groups or names of patterns to store beside the scores, such as "excitation".
+        reading: How to read BS.1387 where it is ambiguous: "itu", "gstpeaq", "kabal" or a
+            `Reading`.
+        level: The listening level, in dB SPL of a full-scale sine.
+        align: Whether to measure each test's lag and take it out.
+        channels: The one or two channels to score, counted from 0.
+        options: Settings by model, such as `{"dix": {"bands": 80}}`.
+        mapping: The result of `fit`, or the file that it was saved to. Its prediction is added.
+        span: The start and stop, in seconds, of the stretch to grade. Either may be None.
+        segment: Grade each stretch of this many seconds on its own.
         client: A Dask Client, or a scheduler's address. By default a cluster is started on this
             machine, and stopped again.
         workers: The processes of that cluster; by default one per core.
         storage_options: For fsspec, if `store` is a URL. They are never stored.
-
-    The other keywords are those of `score`.
 
     Raises:
         PeaqxError: If the options conflict with the store's, `store` is something else or in use,
             or it cannot be written.
 
     Example:
-        >>> scores = run(open_corpus("test.yaml"), "test.zarr", keep="excitation")  # doctest: +SKIP
-        >>> run(scores, "first-seconds.zarr", span=(0, 5)).odg_basic  # doctest: +SKIP
+        >>> corpus = peaqx.open_corpus("manifest.csv").isel(item=[0, 1])
+        >>> scores = peaqx.run(corpus, "two-items.zarr", workers=1)
+        >>> dict(scores.odg_basic.sizes)
+        {'item': 2, 'codec': 2, 'bitrate': 2}
     """
-    work = prepare(
-        source,
-        models=models,
-        keep=keep,
-        reading=reading,
-        level=level,
-        align=align,
-        channels=channels,
-        options=options,
-        mapping=mapping,
-        span=span,
-        segment=segment,
-    )
+    request = Request.from_arguments(locals())
+    workload = prepare(source, request)
     progress, storage = Progress(), Place.at(store, storage_options)
     with Cluster(client, workers, progress.say) as cluster:
-        counts = score_into(work, storage, cluster, progress)
+        counts = score_into(workload, storage, cluster, progress)
     LOGGER.info("%s: %s", storage.name, counts, extra={"counts": counts})
     if counts.failed:
         pair, message = counts.failures[0]

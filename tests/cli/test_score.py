@@ -4,7 +4,7 @@ import sys
 import pytest
 
 import peaqx
-from peaqx.cli import progress
+from peaqx.cli.score import print_summary
 from peaqx.findings import Finding, Kind
 from peaqx.kernels.compilation import COMPILING
 from peaqx.runner.progress import RunCounts
@@ -70,12 +70,12 @@ def test_bad_input_ends_with_status_2_and_no_store(studio, score, monkeypatch, a
 
 
 def test_a_long_list_of_failures_is_cut_short(capsys):
-    tally = RunCounts(total=25)
+    counts = RunCounts(total=25)
     for number in range(25):
-        tally.note(f"item{number}", Outcome.failure("gone"))
+        counts.note(f"item{number}", Outcome.failure("gone"))
     for number in range(9):
-        tally.note(f"item{number}", Outcome(Status.ok, (Finding(Kind.damaged, f"{number} lost"),)))
-    progress.print_summary(tally, "s3://name:password@bucket/a.zarr")
+        counts.note(f"item{number}", Outcome(Status.ok, (Finding(Kind.damaged, f"{number} lost"),)))
+    print_summary(counts, "s3://name:password@bucket/a.zarr")
     out, err = capsys.readouterr()
     assert out.startswith("25 pairs in s3://bucket/a.zarr: 0 computed, 0 reused, 25 failed")
     assert err.count("gone") == 20

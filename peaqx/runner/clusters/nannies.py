@@ -59,7 +59,7 @@ def main() -> None:
 
 
 async def _serve(address: str, count: int, client_pid: int, user_imports: dict[str, Any]) -> None:
-    options = LOOPBACK_ONLY | {"plugins": [_WorkerSetup(user_imports)]}
+    options: dict[str, Any] = LOOPBACK_ONLY | {"plugins": [_WorkerSetup(user_imports)]}
     nannies = [
         Nanny(address, nthreads=1, memory_limit=0, silence_logs=logging.CRITICAL, **options)
         for _ in range(count)
