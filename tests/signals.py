@@ -39,3 +39,22 @@ def write_corpus(folder, seconds=(1.5, 1.0), noises_db=(-20, -30, -40)):
             rows.append(f"item{number},noise,{-noise_db},{number}.wav,{name}")
     (folder / "manifest.csv").write_text("\n".join(rows))
     return folder / "manifest.csv"
+
+
+def write_listening_test(folder):
+    """A manifest of six mono items, each at two bitrates of two codecs, with MUSHRA scores."""
+    noises_db = {("aac", 32): -18, ("aac", 64): -32, ("opus", 32): -24, ("opus", 64): -40}
+    random = np.random.default_rng(0)
+    rows = ["item,codec,bitrate,reference,test,mushra"]
+    (folder / "audio").mkdir()
+    for number in range(6):
+        item, reference = f"item{number}", music(1.2, 1, seed=number)
+        soundfile.write(folder / f"audio/{item}.flac", reference, RATE, "PCM_24")
+        for (codec, bitrate), mean_db in noises_db.items():
+            noise_db = mean_db + random.uniform(-3, 3)
+            mushra = -2.5 * noise_db - 20 + random.uniform(-5, 5)
+            test = f"audio/{item}_{codec}_{bitrate}.flac"
+            soundfile.write(folder / test, degraded(reference, noise_db), RATE, "PCM_24")
+            rows.append(f"{item},{codec},{bitrate},audio/{item}.flac,{test},{mushra:.1f}")
+    (folder / "manifest.csv").write_text("\n".join(rows))
+    return folder / "manifest.csv"

@@ -11,7 +11,6 @@ import ast
 import doctest
 import inspect
 import shutil
-from itertools import product
 from pathlib import Path
 
 import matplotlib
@@ -20,10 +19,9 @@ import pytest
 import soundfile
 
 import peaqx
-from tests.signals import RATE, degraded, music
+from tests.signals import RATE, degraded, music, write_listening_test
 
 PACKAGE = Path(peaqx.__file__).parent
-NOISES_DB = {"aac": {32: -18, 64: -32}, "opus": {32: -24, 64: -40}}
 
 
 def docstrings_in(node, name):
@@ -60,21 +58,7 @@ def example_files(tmp_path_factory, client):
     soundfile.write(folder / "reference.flac", reference, RATE, "PCM_24")
     soundfile.write(folder / "coded.flac", degraded(reference), RATE, "PCM_24")
 
-    (folder / "audio").mkdir()
-    random = np.random.default_rng(0)
-    rows = ["item,codec,bitrate,reference,test,mushra"]
-    for number in range(6):
-        item, reference = f"item{number}", music(1.2, 1, seed=number)
-        soundfile.write(folder / f"audio/{item}.flac", reference, RATE, "PCM_24")
-        for codec, bitrate in product(NOISES_DB, (32, 64)):
-            noise_db = NOISES_DB[codec][bitrate] + random.uniform(-3, 3)
-            mushra = -2.5 * noise_db - 20 + random.uniform(-5, 5)
-            test = f"audio/{item}_{codec}_{bitrate}.flac"
-            soundfile.write(folder / test, degraded(reference, noise_db), RATE, "PCM_24")
-            rows.append(f"{item},{codec},{bitrate},audio/{item}.flac,{test},{mushra:.1f}")
-    (folder / "manifest.csv").write_text("\n".join(rows))
-
-    corpus = peaqx.open_corpus(folder / "manifest.csv")
+    corpus = peaqx.open_corpus(write_listening_test(folder))
     peaqx.run(corpus, folder / "scores.zarr", keep="excitation,nmr", client=client)
     return folder
 

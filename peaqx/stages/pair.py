@@ -7,8 +7,7 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
-from peaqx.audio.decoding.arrays import ArrayInput
-from peaqx.audio.decoding.files import FileInput
+from peaqx.audio.decoding.inputs import ArrayInput, FileInput
 from peaqx.audio.signal import Input
 from peaqx.errors import PeaqxError
 from peaqx.models.peaq.reading import Reading

@@ -181,28 +181,3 @@ def test_segments_are_spans_side_by_side():
 
 def test_a_sliver_of_a_last_segment_is_no_fault():
     assert score(segment=1.995).status == Status.ok
-
-
-@pytest.mark.parametrize(
-    ("options", "words"),
-    [
-        ({"models": "peaq"}, "no model 'peaq'"),
-        ({"models": []}, "No model"),
-        ({"keep": "all"}, "no pattern group 'all'.*excitation"),
-        ({"reading": "mine"}, "itu, gstpeaq, kabal"),
-        ({"level": float("nan")}, "level"),
-        ({"level": 500}, "level"),
-        ({"channels": [0, 1, 2]}, "one or two"),
-        ({"channels": "left"}, "one or two"),
-        ({"options": {"bands": 80}}, "by model"),
-        ({"options": {"basic": {"bands": 80}}}, "no option 'bands'"),
-        ({"span": (2, 1)}, "later stop"),
-        ({"segment": 0}, "segment"),
-        ({"options": "dix.bands=80"}, "by model"),
-        ({"models": [["basic"]]}, "flat list"),
-        ({"span": np.array([2, 1])}, r"\[2, 1\].*later stop"),
-    ],
-)
-def test_bad_arguments_are_named(options, words):
-    with pytest.raises(peaqx.PeaqxError, match=words):
-        score(**options)

@@ -1,6 +1,7 @@
 """`score` on a corpus, and on the patterns of an earlier result."""
 
 import dataclasses
+from collections import defaultdict
 
 import dask
 import numpy as np
@@ -10,8 +11,9 @@ import xarray as xr
 from distributed import Client
 
 import peaqx
-from peaqx.cli.options import scoring_keywords
+from peaqx.cli.options import scoring_request
 from peaqx.stages.datasets import graph
+from peaqx.stages.datasets.workload import prepare
 from peaqx.stages.execution import from_audio, from_patterns
 from peaqx.stages.status import Status
 from tests.signals import RATE, write_corpus
@@ -205,8 +207,10 @@ def test_datasets_that_cannot_be_scored_say_why(corpus, change, words):
 
 def test_patterns_that_were_not_aligned_cannot_be_made_so(corpus):
     stored = peaqx.score(corpus, keep="excitation", align=False)
-    for keywords in ({}, {"align": False}, scoring_keywords(None, None, None, False, *[None] * 5)):
+    for keywords in ({}, {"align": False}):
         assert '"align": false' in peaqx.score(stored, **keywords).attrs["options"]
+    no_flags = defaultdict(lambda: None, no_align=False)
+    assert not prepare(stored, scoring_request(no_flags)).plan.request.align
     with pytest.raises(peaqx.PeaqxError, match="not aligned"):
         peaqx.score(stored, align=True)
     with pytest.raises(peaqx.PeaqxError, match="True or False"):

@@ -68,6 +68,8 @@ def test_the_stage_travels_to_workers_and_its_settings_follow_its_weights(record
         ({"inputs": ["a", "b"]}, "shape"),
         ({"name": "poor"}, "needs a name"),
         ({"name": "status"}, "cannot be named"),
+        ({"name": "segment"}, "cannot be named"),
+        ({"name": "ccr_ci95"}, "cannot be named"),
         ({"name": "a b"}, "cannot name a variable"),
         ({"grade": {}}, "its grade"),
         ({"parameters": None}, "parameters must be"),
