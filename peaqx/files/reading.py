@@ -5,6 +5,7 @@ import shutil
 import stat
 import tempfile
 from collections.abc import Callable
+from copy import copy
 from pathlib import Path
 from typing import Any
 
@@ -39,51 +40,70 @@ class FileReader:
         """Raises `PeaqxError` if it cannot be opened, and for a folder says what was `expected`."""
         self.label = name_of(path)
         self._options, self._expected = options, expected
-        self._failure: Exception | None = None
+        self._failures: list[Exception] = []
+        self._start = self._position = 0
         local = local_path(path)
         try:
-            self._file = _open_local(local) if local else _open_remote(path, options)
+            self._file = _seekable(_open_local(local) if local else _open_remote(path, options))
         except Exception as error:
             raise self._explained(error) from None  # The cause may quote credentials.
-        self.size = self.seek(0, os.SEEK_END)
-        self.seek(0)
+        self.size: int = self._file.tell()
 
-    def read(self, count: int) -> bytes:
-        return self._guarded(self._file.read, b"", count)
+    def part(self, start: int, stop: int) -> "FileReader":
+        """The bytes from `start` to `stop` as a file with a position of its own.
 
-    def readinto(self, buffer: Any) -> int:
-        return self._guarded(self._file.readinto, 0, buffer)
-
-    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
-        try:
-            self._file.seek(offset, whence)
-        except (OSError, ValueError, OverflowError):  # A damaged header can point anywhere.
-            return -1
-        return self.tell()
-
-    def tell(self) -> int:
-        return self._file.tell()
+        It shares the open file and its failures, and need not be closed.
+        """
+        part = copy(self)
+        part._start, part._position, part.size = self._start + start, 0, stop - start
+        return part
 
     def at(self, offset: int, count: int) -> bytes:
-        """Up to `count` bytes from `offset` on."""
-        found = self.read(count) if self.seek(offset) == offset else b""
+        """Up to `count` bytes from `offset` on. It raises at once, and keeps the position."""
+        found = self._guarded(offset, count, self._file.read) or b""
         self.check()
         return found
 
+    def read(self, count: int) -> bytes:
+        found = self._guarded(self._position, count, self._file.read) or b""
+        self._position += len(found)
+        return found
+
+    def readinto(self, buffer: Any) -> int:
+        view = memoryview(buffer)
+        count = self._guarded(self._position, len(view), lambda n: self._file.readinto(view[:n]))
+        self._position += count or 0
+        return count or 0
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        position = offset + {os.SEEK_CUR: self._position, os.SEEK_END: self.size}.get(whence, 0)
+        if not 0 <= position < 1 << 63:  # A damaged header can point anywhere.
+            return -1
+        self._position = position
+        return position
+
+    def tell(self) -> int:
+        return self._position
+
     def check(self) -> None:
         """Raise `PeaqxError` if a read has failed."""
-        if self._failure is not None:
-            raise self._explained(self._failure) from None
+        if self._failures:
+            raise self._explained(self._failures[-1]) from None
 
     def close(self) -> None:
         self._file.close()
 
-    def _guarded(self, call: Callable[[Any], Any], instead: Any, argument: Any) -> Any:
+    def _guarded(self, offset: int, count: int, read: Callable[[int], Any]) -> Any:
+        """Call `read` at `offset`, with the count that is left. None if that is 0 or it fails."""
+        count = min(count, self.size - offset)
+        if offset < 0 or count <= 0:
+            return None
         try:
-            return call(argument)
+            self._file.seek(self._start + offset)
+            return read(count)
         except Exception as error:
-            self._failure = error
-            return instead
+            self._failures.append(error)
+            return None
 
     def _explained(self, error: Exception) -> PeaqxError:
         error = _http_cause(error)
@@ -138,30 +158,38 @@ def _open_local(path: Path) -> Any:
         return path.open("rb")
     if not stat.S_ISFIFO(mode):
         raise OSError("it is a device, not a file")
-    # A pipe cannot seek, so it is copied. Opened without blocking, one with no writer is empty.
-    with os.fdopen(os.open(path, os.O_RDONLY | os.O_NONBLOCK), "rb") as pipe:
-        os.set_blocking(pipe.fileno(), True)
-        return _copy_of(pipe)
+    pipe = os.open(path, os.O_RDONLY | os.O_NONBLOCK)  # Thus one with no writer is empty.
+    os.set_blocking(pipe, True)
+    return os.fdopen(pipe, "rb")
 
 
 def _copy_of(stream: Any) -> Any:
-    copy = tempfile.TemporaryFile()  # noqa: SIM115
-    shutil.copyfileobj(stream, copy)
-    return copy
+    """A temporary file with the rest of a stream, which is then closed."""
+    file = tempfile.TemporaryFile()  # noqa: SIM115
+    with stream:
+        shutil.copyfileobj(stream, file)
+    return file
+
+
+def _seekable(file: Any) -> Any:
+    """The file, at its end; or a copy of it, if it cannot seek, as a pipe cannot."""
+    try:
+        file.seek(0, os.SEEK_END)
+    except (OSError, ValueError):
+        return _copy_of(file)
+    return file
 
 
 def _open_remote(url: Location, options: StorageOptions) -> Any:
-    """A file that cannot seek, or only slowly, is copied to a temporary one."""
+    """A file that would seek slowly, or fail only on reading, is copied to a temporary one."""
     system, path = file_system_of(url, options)
     file = system.open(path, "rb", block_size=_REMOTE_BLOCK_BYTES)
     if "zip" in system.protocol:  # Its files close with it, and seek by reading from the start.
-        with file:
-            return _copy_of(file)
+        return _copy_of(file)
     if "http" not in system.protocol or _serves_ranges(file):
         return file
     file.close()
-    with system.open(path, "rb", block_size=0) as stream:
-        return _copy_of(stream)
+    return _copy_of(system.open(path, "rb", block_size=0))
 
 
 def _serves_ranges(file: Any) -> bool:

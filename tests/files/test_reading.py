@@ -2,6 +2,7 @@ import io
 import os
 import shutil
 import zipfile
+from contextlib import closing
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from threading import Thread
@@ -172,3 +173,13 @@ def test_a_file_in_a_zip_archive(tmp_path):
 def test_a_folder_is_refused_as_what_was_expected(tmp_path):
     with pytest.raises(PeaqxError, match="is a folder, not a table"):
         FileReader(tmp_path, expected="a table")
+
+
+def test_parts_of_a_file_have_their_own_bounds_and_positions(tmp_path):
+    (tmp_path / "a").write_bytes(b"0123456789")
+    with closing(FileReader(tmp_path / "a")) as file:
+        first, second = file.part(1, 4), file.part(4, 9)
+        assert [first.read(2), second.read(2), first.read(9)] == [b"12", b"45", b"3"]
+        assert (second.at(3, 9), second.at(-1, 2), second.tell()) == (b"78", b"", 2)
+        buffer = bytearray(b"....")
+        assert (second.readinto(buffer), buffer) == (3, b"678.")

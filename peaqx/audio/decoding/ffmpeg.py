@@ -11,11 +11,12 @@ from typing import Any
 import av
 import numpy as np
 
+from peaqx.audio.decoding.containers import ogg_is_cut
 from peaqx.audio.decoding.decoder import Header, as_floats, changes_format, truncated
-from peaqx.audio.decoding.parts import Part, ogg_is_cut
 from peaqx.audio.decoding.timestamps import TimedFrame, Timeline, TimestampPrecision
 from peaqx.audio.decoding.tracks import decoder_for, findings_on, first_track
 from peaqx.errors import PeaqxError
+from peaqx.files.reading import FileReader
 from peaqx.findings import Finding, Kind
 from peaqx.units import Array
 
@@ -49,7 +50,7 @@ class FFmpegDecoder:
     header: Header
     _next: Array | None  # Decoding is one piece ahead, so that the last read also finds the faults.
 
-    def __init__(self, file: Part, *, to_the_end: bool = False) -> None:
+    def __init__(self, file: FileReader, *, to_the_end: bool = False) -> None:
         self._file, self._to_the_end = file, to_the_end
         self._first_packet = b""
         self._pages: list[int] = []  # Where an Ogg file's first two pages of audio lie.
@@ -211,7 +212,7 @@ class FFmpegDecoder:
         return [] if self._last_packet_is_whole else [truncated(name, held)]
 
 
-def _open(file: Part, to_the_end: bool) -> Any:
+def _open(file: FileReader, to_the_end: bool) -> Any:
     unsized_wav = to_the_end and file.at(0, 4) != b"caff"
     options = _NO_OTHER_FILES | ({"ignore_length": "1"} if unsized_wav else {})
     file.seek(0)

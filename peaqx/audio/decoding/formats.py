@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import soundfile
 
-from peaqx.audio.decoding.declared_length import DataSize, data_size_of
+from peaqx.audio.decoding.containers import DataSize, data_size_of, drop_end_tags, parts_of
 from peaqx.audio.decoding.decoder import (
     Decoder,
     Header,
@@ -15,7 +15,6 @@ from peaqx.audio.decoding.decoder import (
     empty,
     truncated,
 )
-from peaqx.audio.decoding.parts import Part, drop_end_tags, parts_of
 from peaqx.audio.decoding.sndfile import SndfileDecoder, suits_libsndfile
 from peaqx.errors import PeaqxError
 from peaqx.files.reading import FileReader
@@ -31,7 +30,7 @@ def open_decoder(file: FileReader) -> Decoder:
     return _open_part(parts[0]) if len(parts) == 1 else _ChainDecoder(parts)
 
 
-def _end_of_samples(part: Part) -> int:
+def _end_of_samples(part: FileReader) -> int:
     """Where the header says that they end, or 0 if it does not, or the part stops before that."""
     size = data_size_of(part)
     if size is None or size.promised is None or size.is_cut:
@@ -39,7 +38,7 @@ def _end_of_samples(part: Part) -> int:
     return part.size - size.present + size.promised - 1  # A pad byte may be missing.
 
 
-def _open_part(part: Part) -> Decoder:
+def _open_part(part: FileReader) -> Decoder:
     """A decoder whose header is within the limits, and tells if samples are missing."""
     if not part.at(0, 1):
         raise empty(part.label)
@@ -61,7 +60,7 @@ def _open_part(part: Part) -> Decoder:
     return decoder
 
 
-def _decoder_for(part: Part, size: DataSize | None) -> Decoder:
+def _decoder_for(part: FileReader, size: DataSize | None) -> Decoder:
     if size and size.promised is None and size.frame_bytes:  # It was written to a pipe.
         decoder = _ffmpeg(part, to_the_end=True)
         if " PCM_" in decoder.header.format:
@@ -73,7 +72,7 @@ def _decoder_for(part: Part, size: DataSize | None) -> Decoder:
     return _ffmpeg(part)
 
 
-def _ffmpeg(part: Part, *, to_the_end: bool = False) -> Decoder:
+def _ffmpeg(part: FileReader, *, to_the_end: bool = False) -> Decoder:
     # FFmpeg takes longer to load than a pair to score.
     from peaqx.audio.decoding.ffmpeg import FFmpegDecoder
 
@@ -87,7 +86,7 @@ class _ChainDecoder:
     the whole, keeps them at the joins.
     """
 
-    def __init__(self, parts: Sequence[Part]) -> None:
+    def __init__(self, parts: Sequence[FileReader]) -> None:
         name = parts[0].label
         for number, part in enumerate(parts, 1):
             part.label = f"part {number} of {name}"
@@ -121,7 +120,7 @@ class _ChainDecoder:
         self._decoder.close()
 
 
-def _header_of(part: Part) -> Header | None:
+def _header_of(part: FileReader) -> Header | None:
     """None for a damaged part. One that could not be read is an error."""
     try:
         with closing(_open_part(part)) as decoder:

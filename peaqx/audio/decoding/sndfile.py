@@ -6,8 +6,9 @@ from collections.abc import Callable
 import numpy as np
 import soundfile
 
+from peaqx.audio.decoding.containers import ends_in_id3v2
 from peaqx.audio.decoding.decoder import Decoder, Header, truncated
-from peaqx.audio.decoding.parts import Part, ends_in_id3v2
+from peaqx.files.reading import FileReader
 from peaqx.findings import Finding, Kind
 from peaqx.units import Array
 
@@ -32,7 +33,7 @@ def suits_libsndfile(magic: bytes) -> bool:
 class SndfileDecoder:
     """A `Decoder`. If libsndfile gives up on a damaged file, the one from `fallback()` goes on."""
 
-    def __init__(self, file: Part, fallback: Callable[[], Decoder]) -> None:
+    def __init__(self, file: FileReader, fallback: Callable[[], Decoder]) -> None:
         """Raises `soundfile.SoundFileError` for a file that is better left to FFmpeg."""
         file.seek(0)
         self._file, self._open_fallback = file, fallback
