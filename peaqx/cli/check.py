@@ -48,9 +48,9 @@ def check(
 
 def _check_catalog(catalog: str, root: str | None) -> bool:
     """Print what the catalog holds and its problems, and return whether it has none."""
-    from peaqx.corpus.formats.sources import read_listing
     from peaqx.corpus.headers import open_files
     from peaqx.corpus.inspection import overview, pairs_by_codec, problems_of
+    from peaqx.corpus.open import read_listing
     from peaqx.files.paths import name_of
     from peaqx.stages.execution.from_audio import SHORT_S
     from peaqx.stages.planning.planner import make_plan

@@ -13,11 +13,11 @@ import soundfile
 from numpy.testing import assert_array_equal
 
 import peaqx
-from peaqx.corpus import headers, listing
+from peaqx.corpus import headers
 from peaqx.corpus.lazy import samples
 from peaqx.corpus.lazy.pairs import pairs_of
 from peaqx.files import paths as places
-from tests.corpus.trees import cells, count_openings, plant, ragged, text, write
+from tests.corpus.trees import count_openings, plant, ragged, text, write
 
 
 def test_the_dataset_follows_the_data_model(tmp_path):
@@ -139,36 +139,6 @@ def test_a_coded_file_is_read_past_the_length_that_its_header_states(tmp_path, m
         alone.test.compute(scheduler="synchronous")
 
 
-@pytest.mark.parametrize(
-    ("rows", "expected"),
-    [
-        ("a.wav,x.wav b.wav,y.wav", "a:test b:test"),
-        ("a.wav,a_mp3.wav a.wav,a_aac.wav b.wav,b_mp3.wav", "a:mp3 a:aac b:mp3"),
-        ("a.wav,mp3/a.wav a.wav,aac/a.wav b.wav,mp3/b.wav", "a:mp3 a:aac b:mp3"),
-        ("a.wav,x/1/a.wav a.wav,y/1/a.wav", "a:x/1 a:y/1"),
-        ("1/ref.wav,1/x.wav 2/ref.wav,2/x.wav 2/ref.wav,2/y.wav", "1/ref:x 2/ref:x 2/ref:y"),
-        ("a.wav,x.wav a.flac,x.wav", "a.wav:test a.flac:test"),
-        ("a.wav,x.mp3 a.wav,x.opus", "a:x.mp3 a:x.opus"),
-    ],
-)
-def test_pairs_without_labels_get_short_distinct_ones(tmp_path, rows, expected):
-    manifest = text(tmp_path, "m.csv", "reference,degraded\n" + rows.replace(" ", "\n"))
-    found = cells(peaqx.open_corpus(manifest))
-    assert found == {(*cell.split(":"), 0.0) for cell in expected.split()}
-
-
-def test_unrelated_file_names_do_not_make_a_sparse_grid(tmp_path):
-    rows = [f"r{number // 2}.wav,t{number}.wav" for number in range(400)]
-    corpus = peaqx.open_corpus(text(tmp_path, "m.csv", "\n".join(["reference,test", *rows])))
-    assert corpus.codec.values.tolist() == ["test 1", "test 2"]
-
-
-def test_a_grid_beyond_the_limit_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr(listing, "MOST_CELLS", 7)
-    with pytest.raises(peaqx.PeaqxError, match=r"2 items, 2 codecs and 2 bitrates .* limit of 7"):
-        peaqx.open_corpus(ragged(tmp_path)[0])
-
-
 def test_paths_start_from_the_manifest_or_the_root(tmp_path, monkeypatch):
     plant(tmp_path, "audio/a.wav")
     text(tmp_path, "lists/up.csv", "reference,test\n../audio/a.wav,..\\audio\\a.wav")
@@ -229,10 +199,16 @@ def test_what_is_no_source_is_named(tmp_path, monkeypatch, source, message):
         peaqx.open_corpus(source)
 
 
-def test_a_plain_manifest_imports_no_reader_of_other_formats(tmp_path):
+@pytest.mark.parametrize(
+    ("module", "call", "unwanted"),
+    [
+        ("formats.manifest", "read_manifest({!r}, '.')", {"pydantic", "yaml", "openpyxl", "scipy"}),
+        ("open", "read_listing({!r}, None, None)", {"pydantic", "openpyxl"}),  # Dask imports yaml.
+    ],
+)
+def test_a_plain_manifest_imports_no_reader_of_other_formats(tmp_path, module, call, unwanted):
     script = (
-        "import sys; from peaqx.corpus.formats.sources import read_listing;"
-        f"read_listing({str(ragged(tmp_path)[0])!r}, None, None);"
-        "print({'pydantic', 'yaml', 'openpyxl', 'scipy'} & set(sys.modules))"
+        f"import sys; from peaqx.corpus.{module} import *; {call.format(str(ragged(tmp_path)[0]))};"
+        f"print({unwanted} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "set()\n"

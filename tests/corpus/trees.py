@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
+import peaqx
 from peaqx.audio.decoding.files import FileInput
 
 RAGGED = """\
@@ -16,6 +17,7 @@ drums,opus,64,ref/drums.wav,opus/64/drums.wav,-1,0.3,rock,007
 voice,aac,64,ref/voice.wav,aac/64/voice.wav,-2.5,0.4,speech,007
 voice,opus,64,ref/voice.wav,opus/64/voice.wav,,,speech,007
 """
+TREE = 'reference: "ref/{item}.wav"\ntest: "{codec}/{bitrate}/{item}.wav"\n'
 SHAPES = {"drums": (3000, 2), "voice": (2500, 1)}
 
 
@@ -48,6 +50,11 @@ def ragged(folder, scale=1):
         length, channels = SHAPES[item]
         samples |= {name: write(folder, name, (length * scale, channels)) for name in names}
     return text(folder, "manifest.csv", RAGGED), samples
+
+
+def opened(folder, catalog, **keywords):
+    """The corpus of a catalog with this text, saved in `folder`."""
+    return peaqx.open_corpus(text(folder, "test.yaml", catalog), **keywords)
 
 
 def cells(corpus):

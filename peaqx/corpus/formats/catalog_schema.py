@@ -1,5 +1,6 @@
 """The keys of a YAML catalog, as pydantic models. `catalogs/template.yaml` explains each key."""
 
+import json
 import math
 from collections.abc import Collection
 from contextlib import suppress
@@ -145,6 +146,16 @@ class Catalog(_Section):
             if unknown := PathPattern(self.reference).fields - PathPattern(test).fields:
                 raise ValueError(f"'reference' has {{{min(unknown)}}}, which 'test' must have too")
         return self
+
+    def attrs(self) -> dict[str, Any]:
+        """The description and those settings that are given, as attributes for the Dataset."""
+        attrs = {
+            "description": str(self.description).strip() or None,
+            "level": self.level,
+            "channels": self.channels,
+            "options": json.dumps(self.options, sort_keys=True) if self.options else None,
+        }
+        return {name: value for name, value in attrs.items() if value is not None}
 
     def renamed(self, pair: PairLabels) -> PairLabels:
         """A pair's labels after `rename`."""

@@ -32,25 +32,25 @@ def read_folders(
     reference_pattern, *test_patterns = patterns = [PathPattern(t) for t in (reference, *tests)]
     files = {pattern: _files(pattern, ignore, root, storage_options) for pattern in patterns}
     references: _ReferencesByFields = {}
-    for path, place in files[reference_pattern].items():
-        for fields in reference_pattern.readings(path):
-            references.setdefault(frozenset(fields.items()), []).append(place)
+    for relative, path in files[reference_pattern].items():
+        for fields in reference_pattern.readings(relative):
+            references.setdefault(frozenset(fields.items()), []).append(path)
     matches: _Matches = {}
     without_reference = set()
     for pattern in test_patterns:
-        for path, place in files[pattern].items():
-            readings = [] if place in matches else pattern.readings(path)
-            if match := _match(place, readings, reference_pattern.fields, references):
-                matches[place] = match
+        for relative, path in files[pattern].items():
+            readings = [] if path in matches else pattern.readings(relative)
+            if match := _match(path, readings, reference_pattern.fields, references):
+                matches[path] = match
             elif readings:
-                without_reference.add(place)
-    used = {place for place, _ in matches.values()}
+                without_reference.add(path)
+    used = {path for path, _ in matches.values()}
     pairs = {test: match for test, match in matches.items() if test not in used}
     if not pairs:
         raise _nothing_found(files, root, bool(references), bool(without_reference))
     listing = _listing_of(pairs)
-    seen = dict.fromkeys(place for found in files.values() for place in found.values())
-    left = [place for place in seen if place not in used and place not in matches]
+    seen = dict.fromkeys(path for found in files.values() for path in found.values())
+    left = [path for path in seen if path not in used and path not in matches]
     listing.problems += _unmatched(left, references, without_reference, root)
     return listing
 
@@ -58,12 +58,12 @@ def read_folders(
 def _files(
     pattern: PathPattern, ignore: list[str], root: str, options: StorageOptions
 ) -> dict[str, str]:
-    def is_ignored(path: str) -> bool:
-        names = (pattern.folder + path, path.rpartition("/")[2])
+    def is_ignored(relative: str) -> bool:
+        names = (pattern.folder + relative, relative.rpartition("/")[2])
         return any(fnmatch(name, glob) for name in names for glob in ignore)
 
     files = pattern.files(root, options, _EXTRA_DEPTH)
-    return {path: place for path, place in files.items() if not is_ignored(path)}
+    return {relative: path for relative, path in files.items() if not is_ignored(relative)}
 
 
 def _match(
@@ -105,19 +105,19 @@ def _unmatched(
     left: list[str], references: _ReferencesByFields, without_reference: set[str], root: str
 ) -> list[str]:
     """A sentence for each reason why audio files are `left` without a pair."""
-    all_references = {place for places in references.values() for place in places}
+    all_references = {path for paths in references.values() for path in paths}
     groups: dict[str, list[str]] = {}
-    for place in left:
-        if place in all_references:
-            groups.setdefault("No test file goes with", []).append(place)
-        elif place in without_reference:
-            groups.setdefault("No reference goes with", []).append(place)
-        elif place.lower().partition("::")[0].endswith(AUDIO_SUFFIXES):
-            groups.setdefault("No pattern matches", []).append(place)
+    for path in left:
+        if path in all_references:
+            groups.setdefault("No test file goes with", []).append(path)
+        elif path in without_reference:
+            groups.setdefault("No reference goes with", []).append(path)
+        elif path.lower().partition("::")[0].endswith(AUDIO_SUFFIXES):
+            groups.setdefault("No pattern matches", []).append(path)
     start = name_of(root).rstrip("/") + "/"
     return [
-        f"{cause} {listed(name_of(place).removeprefix(start) for place in places)}."
-        for cause, places in groups.items()
+        f"{cause} {listed(name_of(path).removeprefix(start) for path in paths)}."
+        for cause, paths in groups.items()
     ]
 
 
@@ -131,6 +131,6 @@ def _nothing_found(
         cause = f"no file matches 'test', {name_of(test.text)}"
     else:
         cause = "no test file has a reference with the same fields"
-    seen = dict.fromkeys(name_of(one.folder + path) for one in files for path in files[one])
+    seen = dict.fromkeys(name_of(one.folder + relative) for one in files for relative in files[one])
     found = f" It holds {listed(seen, 3)}." if seen else ""
     return PeaqxError(f"In {name_of(root)}, {cause}.{found} Check the patterns, or give --root.")

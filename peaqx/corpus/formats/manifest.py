@@ -14,7 +14,7 @@ from peaqx.files.paths import StorageOptions, name_of, resolve
 
 
 def read_manifest(
-    place: str,
+    path: str,
     folder: str,
     *,
     fallback: str | None = None,
@@ -24,14 +24,14 @@ def read_manifest(
     """The pairs of a manifest, with their grades and further columns.
 
     Args:
-        place: The path or URL of the manifest.
+        path: The path or URL of the manifest.
         folder: Where its relative paths start.
         fallback: Where they start if none of its files is in `folder`, but some are here.
         renamed: For a column's name, the heading to look for in its place.
-        storage_options: For fsspec, if `place` is a URL.
+        storage_options: For fsspec, if `path` is a URL.
     """
     lacks = partial(lacking, {name: name for name in PATH_COLUMNS} | dict(renamed or {}))
-    table = read_table(place, lacks, renamed=renamed, storage_options=storage_options)
+    table = read_table(path, lacks, renamed=renamed, storage_options=storage_options)
     if fallback and not _holds_any(folder, table) and _holds_any(fallback, table):
         table.problems.append(
             f"{name_of(folder)} has none of the files of {table.name}, so those in "

@@ -26,7 +26,7 @@ def matching_files(text: str, root: str, storage_options: StorageOptions) -> lis
     if pattern.is_plain:
         return [resolve(text, root)]
     files = pattern.files(root, storage_options)
-    return [place for path, place in files.items() if pattern.readings(path)]
+    return [path for relative, path in files.items() if pattern.readings(relative)]
 
 
 class PathPattern:
@@ -78,7 +78,7 @@ class PathPattern:
         if path.count("/") != self._depth:
             return []
         found: list[FieldValues] = []
-        # Each attempt has the next token, the place in the path, and the fields known so far.
+        # Each attempt has the next token, the position in the path, and the fields known so far.
         attempts: list[tuple[int, int, FieldValues]] = [(0, 0, {})]
         for _ in range(_MOST_STEPS):
             if not attempts:
@@ -112,7 +112,7 @@ class PathPattern:
         ]
 
     def _ends(self, index: int, path: str, first: int, last: int) -> list[int]:
-        """Those places from `first` to `last` at which the token after `index` could begin."""
+        """Those positions from `first` to `last` at which the token after `index` could begin."""
         ends = range(first, last + 1)
         if index + 1 == len(self._tokens):
             return [end for end in ends if end == len(path)]

@@ -32,10 +32,10 @@ class Unquoted(str):
     """A scalar without quotation marks. It stays text, as 007 and NO must, until a schema asks."""
 
 
-def read_yaml(place: str, storage_options: StorageOptions) -> Any:
+def read_yaml(path: str, storage_options: StorageOptions) -> Any:
     """The one document of a file; None if it is empty."""
-    name = name_of(place)
-    return parse_yaml(decode(read_bytes(place, storage_options, MOST_BYTES), name), name)
+    name = name_of(path)
+    return parse_yaml(decode(read_bytes(path, storage_options, MOST_BYTES), name), name)
 
 
 def parse_yaml(text: str, name: str, *, repeated_keys: bool = False) -> Any:

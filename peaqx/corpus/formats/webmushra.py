@@ -15,6 +15,7 @@ from peaqx.corpus.formats.webmushra_configuration import (
     NO_ID,
     Configuration,
     RatingKey,
+    StimuliByKey,
     Stimulus,
     rating_key,
     read_configuration,
@@ -32,25 +33,25 @@ _WAY_OUT = "Name the one that ran the test under 'webmushra', in a copy of the c
 
 
 def read_webmushra(
-    catalog: Catalog, places: list[str], results: Table | None, root: str, options: StorageOptions
+    catalog: Catalog, paths: list[str], results: Table | None, root: str, options: StorageOptions
 ) -> Listing:
     """The pairs on the pages that are graded on the catalog's scale.
 
-    `places` are the configurations that the catalog's key `webmushra` matches. The rows of
+    `paths` are the configurations that the catalog's key `webmushra` matches. The rows of
     `results` get the labels of the listing, and those that can belong to no file are removed.
     """
     types = _PAGE_TYPES.get(catalog.grades.scale if catalog.grades else "", ("mushra", "bs1116"))
     has_labels = results is not None and {"item", "codec"} <= results.columns.keys()
     rated = {_key_of(row) for row in results.rows} if results and has_labels else set()
-    read = partial(read_configuration, root=root, page_types=types, rated=rated, options=options)
+    read = partial(read_configuration, root=root, types=types, rated=rated, options=options)
     is_named = len(catalog.webmushra) == 1 and PathPattern(catalog.webmushra[0]).is_plain
     listing = Listing()
     if results and not is_named:
-        ran = _those_that_ran(places, read, results, rated, listing.problems, options)
-    elif len(places) == 1:
-        ran = [read(places[0])]
+        ran = _those_that_ran(paths, read, results, rated, listing.problems, options)
+    elif len(paths) == 1:
+        ran = [read(paths[0])]
     else:
-        names = listed(map(name_of, places))
+        names = listed(map(name_of, paths))
         raise PeaqxError(f"'webmushra' matches {names}. Name the one that ran the test.")
     labels, ambiguous = _add_pairs(listing, ran)
     if not listing.tests:
@@ -66,7 +67,7 @@ def _key_of(row: Row) -> RatingKey:
 
 
 def _those_that_ran(
-    places: list[str],
+    paths: list[str],
     read: Callable[[str], Configuration],
     results: Table,
     rated: set[RatingKey],
@@ -77,19 +78,19 @@ def _those_that_ran(
     test_ids = {row.cells.get("session_test_id", "") for row in results.rows} - {""}
     folders = set(map(results_folder, test_ids or re.split(r"[\\/]", folder_of(results.name))[-1:]))
     readable, unreadable = [], []
-    for place in places:
+    for path in paths:
         try:
-            readable.append(read(place))
+            readable.append(read(path))
         except PeaqxError as error:
-            if len(places) == 1:
+            if len(paths) == 1:
                 raise
             # A fault in the configuration of another test is no concern here.
-            if stated_results_folder(place, options) in {None, *folders}:
+            if stated_results_folder(path, options) in {None, *folders}:
                 unreadable.append(f"This configuration may be the one that ran the test: {error}")
     if ran := _best_fitting(readable, folders, _distinctive(rated), problems):
         problems += unreadable
         return ran
-    if len(places) == 1:
+    if len(paths) == 1:
         return readable  # What does not match is then reported, pair by pair.
     pages = listed(sorted({repr(page) for page, _ in rated}), 3)
     raise PeaqxError(
@@ -148,7 +149,7 @@ def _doubts(
     equal, possible = [], []
     for other in others:
         shared = chosen.stimuli.keys() & other.stimuli.keys()
-        if rated and all(chosen.files(key) == other.files(key) for key in shared):
+        if rated and all(chosen.stimuli[k].keys() == other.stimuli[k].keys() for k in shared):
             continue
         misfit = _misfit(other, rated, rated)
         if misfit == _misfit(chosen, rated, rated) or (other in same_id and chosen not in same_id):
@@ -174,13 +175,12 @@ def _add_pairs(
     listing: Listing, ran: list[Configuration]
 ) -> tuple[dict[RatingKey, PairLabels], list[RatingKey]]:
     """Enter the stimuli. Gives the labels of each key, and the keys that mean several sounds."""
-    by_files: dict[RatingKey, dict[tuple[str, str], Stimulus]] = {}
+    stimuli: StimuliByKey = {}
     for configuration in ran:
-        for key, stimuli in configuration.stimuli.items():
-            for one in stimuli:
-                by_files.setdefault(key, {}).setdefault((one.reference, one.test), one)
+        for key, sounds in configuration.stimuli.items():
+            stimuli[key] = sounds | stimuli.get(key, {})
     clear, ambiguous = {}, []
-    for key, sounds in by_files.items():
+    for key, sounds in stimuli.items():
         if not any(test for _, test in sounds):
             continue  # The browser made it.
         if len(sounds) > 1:

@@ -42,7 +42,7 @@ _LONGEST_NUMBER = 15  # Digits that a float holds exactly.
 
 
 RatingKey = tuple[str, str]
-"""What the results file a rating under: a page's id and a stimulus's name."""
+"""How the results name the sound that was rated: a page's id and a stimulus's name."""
 
 
 class Stimulus(NamedTuple):
@@ -57,6 +57,10 @@ class Stimulus(NamedTuple):
     test: str
 
 
+StimuliByKey = dict[RatingKey, dict[tuple[str, str], Stimulus]]
+"""By key, and then by reference and test file. Results cannot tell apart the stimuli of one key."""
+
+
 @dataclass(frozen=True, eq=False)
 class Configuration:
     """The stimuli of one configuration file.
@@ -64,28 +68,21 @@ class Configuration:
     Attributes:
         name: What messages call the file.
         results_folder: The name of the folder that its results go to, from its `testId`.
-        stimuli: A key has several where the results cannot tell them apart.
+        stimuli: The sounds on its pages.
     """
 
     name: str
     results_folder: str
-    stimuli: dict[RatingKey, list[Stimulus]]
-
-    def files(self, key: RatingKey) -> set[tuple[str, str]]:
-        return {(one.reference, one.test) for one in self.stimuli[key]}
+    stimuli: StimuliByKey
 
 
 def read_configuration(
-    place: str,
-    root: str,
-    page_types: tuple[str, ...],
-    rated: set[RatingKey],
-    options: StorageOptions,
+    path: str, root: str, types: tuple[str, ...], rated: set[RatingKey], options: StorageOptions
 ) -> Configuration:
     """The stimuli on the pages of these types. `rated` are the keys that the results have."""
-    document, name = read_document(place, options), name_of(place)
+    document, name = read_document(path, options), name_of(path)
     document = document if isinstance(document, dict) else {}
-    pages = [page for page in _pages(document.get("pages")) if page.get("type") in page_types]
+    pages = [page for page in _pages(document.get("pages")) if page.get("type") in types]
     stimuli = [one for page in pages for one in _stimuli(page, root, name)]
     # Results that went through other programs may have their labels as the configuration does.
     spellings = _by_key(stimuli, as_in_results), _by_key(stimuli, str)
@@ -93,12 +90,12 @@ def read_configuration(
     return Configuration(name, results_folder(as_in_results(document.get("testId", ""))), by_key)
 
 
-def stated_results_folder(place: str, storage_options: StorageOptions) -> str | None:
-    """That of a configuration that cannot be read whole, if the line of its `testId` can be."""
+def stated_results_folder(path: str, storage_options: StorageOptions) -> str | None:
+    """The results folder of a faulty configuration, if the line of its `testId` can be read."""
     with suppress(PeaqxError):
-        content = read_bytes(place, storage_options, MOST_BYTES)
+        content = read_bytes(path, storage_options, MOST_BYTES)
         if line := re.search(r"^\W*(testId *:.*)", content.decode(errors="replace"), re.MULTILINE):
-            document = parse_yaml(_standard_yaml(line[1]), name_of(place))
+            document = parse_yaml(_standard_yaml(line[1]), name_of(path))
             if isinstance(document, dict):
                 return results_folder(as_in_results(document["testId"]))
     return None
@@ -110,6 +107,7 @@ def results_folder(test_id: object) -> str:
 
 
 def rating_key(page: str, name: str) -> RatingKey:
+    """The key of a sound, with its blanks and accents as they come out of a table."""
     return parse_label(composed(page)), parse_label(composed(name))
 
 
@@ -137,7 +135,7 @@ def _pages(node: Any) -> Iterator[dict[str, Any]]:
 
 def _stimuli(page: dict[str, Any], root: str, name: str) -> Iterator[Stimulus]:
     label, reference, paths = page.get("id") or NO_ID, page.get("reference"), page.get("stimuli")
-    if isinstance(paths, list) or not paths:  # The stimuli of a list are named by their places.
+    if isinstance(paths, list) or not paths:  # The stimuli of a list are named by their positions.
         paths = {str(number): path for number, path in enumerate(paths or [])}
     texts = [label, reference, *paths.values()] if isinstance(paths, dict) else [None]
     if not all(isinstance(text, str) for text in texts):
@@ -158,25 +156,24 @@ def _stimuli(page: dict[str, Any], root: str, name: str) -> Iterator[Stimulus]:
 
 def _served_file(written: str, root: str) -> str:
     """To the browser a path is a URL: it may have %20 and a query, and / is the root."""
-    place = resolve(str(written), root)
-    if is_url(place) or os.path.lexists(place):
-        return place
+    path = resolve(str(written), root)
+    if is_url(path) or os.path.lexists(path):
+        return path
     served = resolve(unquote(written.partition("?")[0]).lstrip("/"), root)
-    return served if os.path.lexists(served) else place
+    return served if os.path.lexists(served) else path
 
 
-def _by_key(
-    stimuli: list[Stimulus], spelled: Callable[[str], str]
-) -> dict[RatingKey, list[Stimulus]]:
-    by_key: dict[RatingKey, list[Stimulus]] = {}
+def _by_key(stimuli: list[Stimulus], spelled: Callable[[str], str]) -> StimuliByKey:
+    by_key: StimuliByKey = {}
     for one in stimuli:
-        by_key.setdefault(rating_key(spelled(one.page), spelled(one.name)), []).append(one)
+        key = rating_key(spelled(one.page), spelled(one.name))
+        by_key.setdefault(key, {}).setdefault((one.reference, one.test), one)
     return by_key
 
 
-def read_document(place: str, storage_options: StorageOptions) -> Any:
+def read_document(path: str, storage_options: StorageOptions) -> Any:
     """A configuration as lists, dicts and text."""
-    name, content = name_of(place), read_bytes(place, storage_options, MOST_BYTES)
+    name, content = name_of(path), read_bytes(path, storage_options, MOST_BYTES)
     try:
         text = decode(content, name)
     except PeaqxError:  # A browser goes on, and so the test ran.

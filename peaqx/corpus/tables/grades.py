@@ -23,7 +23,7 @@ from peaqx.corpus.tables.table import Percentage, Row, Table
 from peaqx.corpus.tables.totals import leave_out_totals
 from peaqx.corpus.tables.values import parse_number
 from peaqx.errors import PeaqxError
-from peaqx.files.paths import Location, StorageOptions, absolute, folder_of
+from peaqx.files.paths import Location, absolute, folder_of
 from peaqx.scales import GRADES, SCALES
 from peaqx.units import Array
 
@@ -47,7 +47,7 @@ _HIDDEN_REFERENCE_LOWEST = 90
 _MISSES_ALLOWED = 0.15
 
 
-def read_grades(path: Location, *, storage_options: StorageOptions = None) -> pd.DataFrame:
+def read_grades(path: Location) -> pd.DataFrame:
     """Read a table of listeners' grades on its own, apart from any audio.
 
     Args:
@@ -55,7 +55,6 @@ def read_grades(path: Location, *, storage_options: StorageOptions = None) -> pd
             mos. With a column `listener` its rows are single ratings, which become means and
             Student-t 95 % intervals. A manifest will do, and its pairs get the labels that
             `open_corpus` gives them.
-        storage_options: For fsspec, if `path` is a URL.
 
     Returns:
         A row for each pair: item, codec, bitrate, and each scale with its `_ci95`. An interval
@@ -65,7 +64,7 @@ def read_grades(path: Location, *, storage_options: StorageOptions = None) -> pd
     >>> read_grades("manifest.csv").columns.tolist()
     ['item', 'codec', 'bitrate', 'mushra', 'mushra_ci95']
     """
-    table = read_table(path, _lacks, storage_options=storage_options)
+    table = read_table(path, _lacks)
     if {"reference", "test"} <= table.columns.keys():
         labels = labels_of_files(table, folder_of(absolute(path)))
     else:
@@ -179,7 +178,7 @@ def _mean_and_interval(ratings: list[float]) -> tuple[float, float]:
 def unreliable_listeners(table: Table, groups: RowsByPair, hidden_reference: str) -> list[str]:
     """Those whom MUSHRA's post-screening leaves out, for their ratings of the hidden reference."""
     hidden = {pair: rows for pair, rows in groups.items() if pair.codec == hidden_reference}
-    if "listener" not in table.columns or "mushra" not in table.columns or not hidden:
+    if "listener" not in table.columns or not hidden:
         raise table.error(
             table.rows[:1],
             "screening needs single MUSHRA ratings with a column 'listener', among them ratings "

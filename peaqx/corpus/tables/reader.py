@@ -53,7 +53,7 @@ _NOT_WESTERN = re.compile(rb"[\x80-\x9f\xa1-\xff]{4}|[\xc3-\xc5][\x80-\xbf]|\x83
 
 
 def read_table(
-    place: Location,
+    path: Location,
     lacks: Callable[[set[str]], str],
     *,
     renamed: Mapping[str, str] | None = None,
@@ -63,13 +63,13 @@ def read_table(
     """The table under the first row that has the columns needed.
 
     Args:
-        place: The path or URL of the file.
+        path: The path or URL of the file.
         lacks: Says in words what a set of column names lacks, or "" if it lacks nothing.
         renamed: For a column's name, the heading to look for in its place.
         repair_row: Takes the headings and a row as it was written, and gives it as it was meant.
-        storage_options: For fsspec, if `place` is a URL.
+        storage_options: For fsspec, if `path` is a URL.
     """
-    name, content = name_of(place), read_bytes(place, storage_options, MOST_BYTES)
+    name, content = name_of(path), read_bytes(path, storage_options, MOST_BYTES)
     headings, names, rows, decimal_comma = _find_header(content, name, lacks, renamed or {})
     table = Table(name, _columns(names, headings, name), decimal_comma=decimal_comma)
     for number, cells in rows:
@@ -103,10 +103,10 @@ def lacking(needed: Mapping[str, str], columns: set[str]) -> str:
     return f"the column{'s' * (len(missing) > 1)} {listed(missing)}" if missing else ""
 
 
-def read_bytes(place: Location, storage_options: StorageOptions, most: int) -> bytes:
+def read_bytes(path: Location, storage_options: StorageOptions, most: int) -> bytes:
     """All of a file, if it has at most `most` bytes."""
     try:
-        with closing(FileReader(place, storage_options)) as file:
+        with closing(FileReader(path, storage_options)) as file:
             if file.size > most:
                 raise PeaqxError(
                     f"{file.label} has {file.size / 2**20:.0f} MB, and the limit is "

@@ -1,40 +1,12 @@
-import json
-import uuid
 from pathlib import Path
 from unicodedata import normalize
 
-import fsspec
 import pytest
-import yaml
-from hypothesis import given
-from hypothesis import strategies as st
 
 import peaqx
-from peaqx.corpus.formats.catalog_schema import Catalog
-from peaqx.corpus.formats.path_patterns import PathPattern
-from peaqx.corpus.formats.safe_yaml import read_yaml
-from tests.corpus.trees import cells, plant, ragged, text
+from tests.corpus.trees import TREE, opened, plant, ragged, text
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
-
-TREE = 'reference: "ref/{item}.wav"\ntest: "{codec}/{bitrate}/{item}.wav"\n'
-
-
-def opened(folder, catalog, **keywords):
-    return peaqx.open_corpus(text(folder, "test.yaml", catalog), **keywords)
-
-
-def test_patterns_find_what_the_manifest_lists(tmp_path):
-    expected = peaqx.open_corpus(ragged(tmp_path)[0]).drop_vars(["genre", "build"])
-    assert opened(tmp_path, TREE + "grades: {table: manifest.csv, scale: sdg}").equals(expected)
-
-
-def test_settings_become_attributes(tmp_path):
-    ragged(tmp_path)
-    settings = "level: 80 dB\nchannels: 0, 1\noptions: {dix: {bands: 80, a: [1e-3, true, no, '7']}}"
-    attrs = opened(tmp_path, TREE + settings).attrs
-    assert (attrs["level"], attrs["channels"]) == (80.0, [0, 1])
-    assert json.loads(attrs["options"]) == {"dix": {"bands": 80, "a": [0.001, True, "no", "7"]}}
 
 
 def test_the_root_can_be_overridden_and_grades_travel_with_the_catalog(tmp_path):
@@ -53,19 +25,6 @@ def test_a_manifest_with_headings_of_its_own(tmp_path):
     columns = "columns: {reference: Original, test: Coded, mos: Mean}"
     corpus = opened(tmp_path, f"manifest: m.csv\n{columns}")
     assert (corpus.test_path.item(), corpus.mos.item()) == (str(tmp_path / "b.wav"), 4.5)
-
-
-def test_names_are_taken_apart_as_the_references_suggest(tmp_path):
-    plant(tmp_path, "big.wav", "big_band.wav", "big_he_aac_32k.WAV", "big_band_he_aac_13.2.wav")
-    corpus = opened(tmp_path, 'reference: "{item}.wav"\ntest: "{item}_{codec}_{bitrate}.wav"')
-    assert cells(corpus) == {("big", "he_aac", 32), ("big_band", "he_aac", 13.2)}
-
-
-def test_other_fields_are_coordinates_and_labels_stay_text(tmp_path):
-    plant(tmp_path, "NO/007.flac", "NO/007-1.0.wav", "NO/007-010.wav", "NO/._007-1.0.wav")
-    catalog = 'reference: "{land}/{item}.flac"\ntest: "{land}/{item}-{codec}.wav"\nexclude: [010]'
-    corpus = opened(tmp_path, catalog)
-    assert (cells(corpus), corpus.land.item()) == ({("007", "1.0", 0)}, "NO")
 
 
 def test_what_stays_unmatched_is_reported(tmp_path):
@@ -183,93 +142,3 @@ def test_what_varies_with_the_listener_cannot_be_kept(tmp_path):
     text(tmp_path, "g.csv", "listener,age,item,codec,bitrate,mos\n1,20,a,aac,64,3\n2,30,a,aac,64,3")
     with pytest.raises(peaqx.PeaqxError, match="rows 2 and 3: 'age' varies"):
         opened(tmp_path, TREE + "grades: {table: g.csv, scale: mos, keep: age}")
-
-
-def test_two_files_for_one_cell_are_named(tmp_path):
-    plant(tmp_path, "ref/a.wav", "aac/64/a.wav", "aac/64k/a.wav")
-    with pytest.raises(peaqx.PeaqxError, match=r"64/a.wav and .*64k/a.wav are the same cell"):
-        opened(tmp_path, TREE)
-
-
-def test_patterns_list_a_url(tmp_path):
-    expected, bucket = cells(peaqx.open_corpus(ragged(tmp_path)[0])), f"memory://{uuid.uuid4()}"
-    fsspec.filesystem("memory").put(str(tmp_path), bucket, recursive=True)
-    corpus = opened(tmp_path, TREE, root=bucket)
-    assert cells(corpus) == expected
-    assert corpus.reference_path[0] == f"{bucket}/ref/drums.wav"
-
-
-LAUGHS = "a0: &a0 [x]\n" + "".join(f"a{n + 1}: &a{n + 1} [{f'*a{n},' * 9}]\n" for n in range(12))
-REFUSED = {
-    "expected keys with values": "",
-    "unknown key 'grade'; did you mean 'grades'": TREE + "grade: {}",
-    "'grades.columns': unknown key 'score'": TREE + "grades: {columns: {score: a}}",
-    "the key 'grades.scale' is missing": TREE + "grades: {table: g.csv}",
-    "'grades.scale': it should be 'sdg', 'mushra' or 'mos'": TREE + "grades: {scale: odg}",
-    "'screen' needs": TREE + "grades: {table: g.csv, scale: mos, screen: yes}",
-    "'grades.table' is g.csv, but .* has no such file": TREE + "grades: {table: g.csv, scale: mos}",
-    "'level': 'loud' is not a number": TREE + "level: loud",
-    "'channels': it should be a valid integer": TREE + "channels: [left]",
-    "'options.dix': it should be a valid dictionary": TREE + "options: {dix: 80}",
-    "in one way": TREE + "manifest: m.csv",
-    "the pattern 'reference' is missing": "test: a.wav",
-    r"'reference' has \{item\}, which 'test' must have": "reference: '{item}.wav'\ntest: a.wav",
-    "'test': braces must hold a name": "reference: a.wav\ntest: '{item.__class__}.wav'",
-    "'test': two fields": "reference: a.wav\ntest: '{codec}{bitrate}.wav'",
-    "line 2: not YAML.*needs quotation marks": "reference: a.wav\ntest: {codec}/a.wav",
-    "line 3: the key 'test' is given twice": TREE + "test: b.wav",
-    "line 4: a second document": TREE + "---\nlevel: 3",
-    "tag .*python/object.* is not allowed": "root: !!python/object/apply:print [hello]",
-    "limit of 32 levels of nesting": "root: " + "[" * 40 + "]" * 40,
-    "limit of 500,000 values": LAUGHS,
-    "limit of 10,000 aliases": "a: &a x\nb: [" + "*a," * 10_001 + "]",
-    "refers to nothing before it": "root: &a [*a]",
-    "the limit is 4 MB": "#" * (5 << 20),
-}
-
-
-@pytest.mark.parametrize("message", REFUSED)
-def test_faults_name_their_key_or_line(tmp_path, message):
-    with pytest.raises(peaqx.PeaqxError, match=f"test.yaml.*{message}"):
-        opened(tmp_path, REFUSED[message])
-
-
-def test_a_pattern_that_reads_in_endless_ways_is_given_up():
-    with pytest.raises(peaqx.PeaqxError, match="too many ways"):
-        PathPattern("*a" * 20 + "b").readings("a" * 200)
-
-
-names = st.text("ab_.é 0", min_size=1, max_size=5)
-
-
-@given(names, names, st.integers(1, 999))
-def test_a_path_made_by_a_pattern_reads_back(item, codec, bitrate):
-    pattern = "{codec}/{item}_{codec}_{bitrate}k.wav"
-    fields = {"item": item, "codec": codec, "bitrate": str(bitrate)}
-    readings = PathPattern(pattern).readings(pattern.format(**fields))
-    assert fields in readings
-    assert {pattern.format(**one) for one in readings} == {pattern.format(**fields)}
-
-
-def documents(keys):
-    leaves = st.sampled_from(["a.wav", "{item}", "*", "", "0", "mos", "yes", "null", "-", "é: #"])
-    return st.recursive(
-        leaves, lambda part: st.lists(part, max_size=3) | st.dictionaries(keys, part, max_size=3)
-    )
-
-
-@given(documents(names), st.booleans())
-def test_any_yaml_of_text_comes_back(tmp_path_factory, document, flow):
-    content = yaml.safe_dump([document, document], default_flow_style=flow)
-    path = text(tmp_path_factory.getbasetemp(), "any.yaml", content)
-    assert read_yaml(str(path), None) == [document, document]
-
-
-keys = st.sampled_from([*Catalog.model_fields, "table", "scale", "item"])
-
-
-@given(st.dictionaries(keys, documents(keys), max_size=4))
-def test_any_catalog_over_no_files_ends_in_a_message(tmp_path_factory, document):
-    folder = Path(tmp_path_factory.getbasetemp(), "no files")
-    with pytest.raises(peaqx.PeaqxError, match="no files"):
-        opened(folder, yaml.safe_dump(document))

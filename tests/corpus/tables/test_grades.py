@@ -6,7 +6,7 @@ import pytest
 
 import peaqx
 from peaqx.analysis.joining import join
-from peaqx.corpus.tables.grades import read_grades
+from peaqx.corpus.tables.grades import numbers_of, read_grades
 from tests.corpus.trees import text
 
 CELL = ["item", "codec", "bitrate"]
@@ -54,38 +54,6 @@ def test_faults_are_named(tmp_path, rows, message):
         read_grades(text(tmp_path, "g.csv", rows))
 
 
-MEANS = "item,codec,bitrate,mos\nx,aac,64,2\ny,aac,64,4\n"
-RATINGS = "listener,item,mos\nSD,x,1\nB,x,3\nSD,y,4\n"
-
-
-@pytest.mark.parametrize(
-    "rows",
-    [
-        MEANS + "Total,,,6",
-        MEANS + "Yhteensä,,,6",
-        MEANS + ",,,6",
-        MEANS + ",,Mean,3\n,,SD,1.4",
-        MEANS + "Average,aac,64,3",
-        MEANS + "x Total,,,2",
-        MEANS.replace("mos\n", "mos\n,,kbit/s,1 to 5\n"),
-        "item,mos\nx,2\ny,4\nSum:,6",
-        RATINGS + "Exported on Monday",
-        RATINGS.replace("SD", "A") + "Mean,x,5\nSD,x,1.4",
-        "reference,test,mos\nx.wav,a.wav,2\ny.wav,b.wav,4\n,Total,6",
-    ],
-)
-def test_totals_and_notes_are_left_out_and_reported(tmp_path, rows):
-    with pytest.warns(UserWarning, match=r"g.csv, rows? \d.*left out"):
-        grades = read_grades(text(tmp_path, "g.csv", rows))
-    assert dict(zip(grades["item"], grades.mos, strict=True)) == {"x": 2, "y": 4}
-
-
-@pytest.mark.parametrize("row", [",opus,64,3", "x,,96,3", "x,,,3", ",,96,3"])
-def test_a_forgotten_label_is_no_total(tmp_path, row):
-    with pytest.raises(peaqx.PeaqxError, match=r"row 4: '\w+' is empty"):
-        read_grades(text(tmp_path, "g.csv", MEANS + row))
-
-
 def test_a_data_frame_is_joined_as_a_file_would_be():
     scored = pd.DataFrame({"item": ["7", "8"], "codec": [normalize("NFD", "réduit"), "aac"]})
     table = pd.DataFrame(
@@ -93,3 +61,28 @@ def test_a_data_frame_is_joined_as_a_file_would_be():
     )
     scale, grades, left_over = join(scored, table, "the table")
     assert (scale, grades[:, 0].tolist(), left_over) == ("mos", [4, 2], 2)
+
+
+def test_a_data_frame_gives_its_numbers_exactly_and_nan_for_empty_cells():
+    frame = pd.DataFrame({"mos": [1 + 1 / 3, " 2.5 ", "", None, np.nan, pd.NA], "other": 1e9})
+    expected = [1 + 1 / 3, 2.5, *[np.nan] * 4]
+    np.testing.assert_array_equal(numbers_of(frame, "mos", "the table"), expected)
+    np.testing.assert_array_equal(numbers_of(frame, "other", "the table"), [1e9] * 6)
+    np.testing.assert_array_equal(numbers_of(frame, "mos_ci95", "the table"), [np.nan] * 6)
+
+
+@pytest.mark.parametrize(("column", "value"), [("mos", 5.5), ("mos", "good"), ("mos_ci95", -1)])
+def test_a_data_frame_and_a_file_are_refused_in_the_same_words(tmp_path, column, value):
+    frame = pd.DataFrame({"item": "x", "mos": 3, column: value}, index=[2])
+    path = text(tmp_path, "g.csv", frame.to_csv(index=False))
+    with pytest.raises(peaqx.PeaqxError, match=f"row 2: .*{value}.* under '{column}'") as in_file:
+        read_grades(path)
+    with pytest.raises(peaqx.PeaqxError) as in_frame:
+        numbers_of(frame, column, str(path))
+    assert str(in_frame.value) == str(in_file.value)
+
+
+@pytest.mark.parametrize("cell", ["1,5", "NA", "nan"])
+def test_text_in_a_data_frame_is_not_guessed_at(cell):
+    with pytest.raises(peaqx.PeaqxError, match=f"'{cell}' under 'mos' is not a number"):
+        numbers_of(pd.DataFrame({"mos": [cell]}), "mos", "the table")

@@ -13,7 +13,6 @@ from hypothesis import strategies as st
 from peaqx import PeaqxError
 from peaqx.corpus.formats.manifest import read_manifest
 from peaqx.corpus.tables import reader as tables
-from peaqx.corpus.tables.values import parse_bitrate, parse_number
 from tests.corpus.trees import text
 
 PLAIN = """\
@@ -121,18 +120,6 @@ def test_limits(tmp_path, monkeypatch, limit, value):
     monkeypatch.setattr(tables, limit, value)
     with pytest.raises(PeaqxError, match="limit"):
         read(tmp_path, PLAIN)
-
-
-@pytest.mark.parametrize(
-    "written", ["1411", "1411k", "1411 kbit/s", "1 411 kb/s", "1.411 Mbps", "1411000 bps", "1411,0"]
-)
-def test_bitrates(written):
-    assert parse_bitrate(written) == 1411
-
-
-@given(st.floats(allow_nan=False, allow_infinity=False), st.sampled_from(".,"))
-def test_numbers_come_back(number, mark):
-    assert parse_number(repr(number).replace(".", mark).replace("-", "−")) == number
 
 
 labels = st.text("aZ07é#=,;\"'\\| -", min_size=1, max_size=6).map(lambda label: f"x{label}x")

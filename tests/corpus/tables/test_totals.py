@@ -114,3 +114,37 @@ def test_a_pair_whose_cells_repeat_their_headings_is_kept(tmp_path):
     rows = "item,reference,test,speech,noise\na,a.wav,x.wav,speech,noise\nb,b.wav,y.wav,speech,"
     corpus = peaqx.open_corpus(text(tmp_path, "m.csv", rows))
     assert corpus["item"].values.tolist() == ["a", "b"]
+
+
+MEANS = "item,codec,bitrate,mos\nx,aac,64,2\ny,aac,64,4\n"
+
+
+RATINGS = "listener,item,mos\nSD,x,1\nB,x,3\nSD,y,4\n"
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        MEANS + "Total,,,6",
+        MEANS + "Yhteensä,,,6",
+        MEANS + ",,,6",
+        MEANS + ",,Mean,3\n,,SD,1.4",
+        MEANS + "Average,aac,64,3",
+        MEANS + "x Total,,,2",
+        MEANS.replace("mos\n", "mos\n,,kbit/s,1 to 5\n"),
+        "item,mos\nx,2\ny,4\nSum:,6",
+        RATINGS + "Exported on Monday",
+        RATINGS.replace("SD", "A") + "Mean,x,5\nSD,x,1.4",
+        "reference,test,mos\nx.wav,a.wav,2\ny.wav,b.wav,4\n,Total,6",
+    ],
+)
+def test_totals_and_notes_are_left_out_and_reported(tmp_path, rows):
+    with pytest.warns(UserWarning, match=r"g.csv, rows? \d.*left out"):
+        grades = read_grades(text(tmp_path, "g.csv", rows))
+    assert dict(zip(grades["item"], grades.mos, strict=True)) == {"x": 2, "y": 4}
+
+
+@pytest.mark.parametrize("row", [",opus,64,3", "x,,96,3", "x,,,3", ",,96,3"])
+def test_a_forgotten_label_is_no_total(tmp_path, row):
+    with pytest.raises(peaqx.PeaqxError, match=r"row 4: '\w+' is empty"):
+        read_grades(text(tmp_path, "g.csv", MEANS + row))
