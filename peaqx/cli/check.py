@@ -52,13 +52,13 @@ def _check_catalog(catalog: str, root: str | None) -> bool:
     from peaqx.corpus.inspection import overview, pairs_by_codec, problems_of
     from peaqx.corpus.open import read_listing
     from peaqx.files.paths import name_of
-    from peaqx.stages.execution.from_audio import SHORT_S
+    from peaqx.stages.execution.from_audio import SHORTEST_S
     from peaqx.stages.planning.planner import make_plan
-    from peaqx.stages.planning.request import make_request
+    from peaqx.stages.planning.request import Request
 
     listing = read_listing(catalog, root, None)
     try:  # Plan with its level, channels and options as `score` will, to refuse the same.
-        make_plan(make_request(listing.attrs))
+        make_plan(Request().with_defaults(listing.attrs))
     except PeaqxError as error:
         raise PeaqxError(f"{name_of(catalog)}: {error}") from None
     files = open_files(listing, None)
@@ -67,7 +67,7 @@ def _check_catalog(catalog: str, root: str | None) -> bool:
     for note in listing.notes:
         print_text(note)
     print_table(pairs_by_codec(listing))
-    problems = problems_of(listing, files, SHORT_S)
+    problems = problems_of(listing, files, SHORTEST_S)
     print(f"\n{counted(len(problems), 'problem')}:" if problems else "\nNo problems.")
     for problem in problems:
         print_text(f"- {problem}", "  ")

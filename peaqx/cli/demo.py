@@ -1,13 +1,12 @@
 """`peaqx demo`: from nothing to a report, with real codecs and no download."""
 
-import io
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from peaqx.cli.sweep import sweep_aloud
+from peaqx.cli.sweep import sweep_with_progress
 from peaqx.cli.terminal import print_aside, print_grid, print_text, shell_word
 from peaqx.errors import PeaqxError
 
@@ -27,8 +26,8 @@ def demo(
     from peaqx.cli.progress import print_summary, score_with_progress
 
     _check_folder(output)
-    tally = score_with_progress(partial(_corpus, output), output / _STORE, {"keep": ["nmr"]})
-    print_summary(tally, output / _STORE)
+    counts = score_with_progress(partial(_make_corpus, output), output / _STORE, {"keep": ["nmr"]})
+    print_summary(counts, output / _STORE)
 
     from peaqx.reporting.pages.report import write_report
     from peaqx.store.open import open_store
@@ -37,7 +36,7 @@ def demo(
     _print_grades(scores)
     write_report(scores, output / _REPORT, title="peaqx demo")
     _print_next_steps(output)
-    raise typer.Exit(bool(tally.failed))
+    raise typer.Exit(bool(counts.failed))
 
 
 def _reference(folder: Path, item: str) -> Path:
@@ -45,31 +44,27 @@ def _reference(folder: Path, item: str) -> Path:
 
 
 def _check_folder(folder: Path) -> None:
+    """Refuse a folder with results that an earlier demo did not make."""
     if not _reference(folder, "castanets").exists():
         for path in (folder / name for name in (_MANIFEST, _STORE, _REPORT)):
             if path.exists():
                 raise PeaqxError(f"{path} is not the demo's. Choose another folder with -o.")
 
 
-def _corpus(folder: Path) -> "xr.Dataset":
-    import soundfile
-
+def _make_corpus(folder: Path) -> "xr.Dataset":
     from peaqx.corpus.open import open_corpus
     from peaqx.encoding.conditions import conditions_of
-    from peaqx.encoding.demo_items import ITEMS, synthesise
-    from peaqx.files.writing import save
-    from peaqx.units import RATE
+    from peaqx.encoding.demo_items import ITEMS, write_item
 
     references = {item: _reference(folder, item) for item in ITEMS}
     for item, path in references.items():
         if not path.exists():
             print_aside(f"Synthesising {path}")
-            soundfile.write(flac := io.BytesIO(), synthesise(item), RATE, format="FLAC")
-            save(path, flac.getvalue())
-    swept = sweep_aloud(list(references.values()), conditions_of(_CODECS), folder)
-    if swept.failed:
+            write_item(item, path)
+    result = sweep_with_progress(list(references.values()), conditions_of(_CODECS), folder)
+    if result.failed:
         raise PeaqxError("The demo's audio could not all be coded, for the reasons above.")
-    return open_corpus(swept.manifest)
+    return open_corpus(result.manifest)
 
 
 def _print_grades(scores: "xr.Dataset") -> None:
@@ -88,12 +83,11 @@ def _print_grades(scores: "xr.Dataset") -> None:
 
 
 def _print_next_steps(folder: Path) -> None:
-    pair = (_reference(folder, "castanets"), folder / "mp3" / "64" / "castanets.mp3")
+    files = _reference(folder, "castanets"), folder / "mp3" / "64" / "castanets.mp3"
+    pair = " ".join(map(shell_word, files))
     steps = {
         "Open the report in a browser": shell_word(folder / _REPORT),
-        "See where MP3 smears the castanets": "peaqx pair {} {} --plot castanets.png".format(
-            *map(shell_word, pair)
-        ),
+        "See where MP3 smears the castanets": f"peaqx pair {pair} --plot castanets.png",
         "List every pair's scores": f"peaqx table {shell_word(folder / _STORE)}",
         "Code your own music": "peaqx sweep MUSIC_FOLDER --codec opus:48,96 -o coded",
     }

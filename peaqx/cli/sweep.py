@@ -1,12 +1,9 @@
 """`peaqx sweep`: code references at several bitrates, and write their manifest."""
 
-import math
 import re
 import sys
-from collections.abc import Mapping
 from contextlib import nullcontext
 from pathlib import Path
-from statistics import fmean
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -17,8 +14,8 @@ from peaqx.errors import PeaqxError
 
 if TYPE_CHECKING:
     from peaqx.encoding.conditions import Condition
-    from peaqx.encoding.jobs import Swept
-    from peaqx.encoding.references import References
+    from peaqx.encoding.jobs import SweepResult
+    from peaqx.encoding.references import ReferencePaths
 
 _MOST_MESSAGES = 30
 _NAMED = re.compile(r"([\w.+-]+)=(.*)", re.DOTALL)
@@ -60,26 +57,28 @@ def sweep(
 
     if not codec and not anchors:
         raise PeaqxError("Give at least one codec with its bitrates, as in --codec opus:32,64.")
-    codecs = _codecs(codec or [])
-    programs = _programs("--encoder", encoder, codecs), _programs("--decoder", decoder, codecs)
+    codecs = _parse_codecs(codec or [])
+    encoders = _parse_programs("--encoder", encoder or [], list(codecs))
+    decoders = _parse_programs("--decoder", decoder or [], list(codecs))
     with plain_warnings():
-        conditions = conditions_of(codecs, *programs, anchors, timeout)
-    swept = sweep_aloud(references, conditions, output, workers)
-    if swept.entries:
-        _print_reached(swept)
-    print_text(f"{swept.coded} coded, {swept.kept} already there, {len(swept.failed)} failed.")
-    if swept.entries:
-        print(f"Score the manifest's {len(swept.entries)} pairs with:")
-        print(f"  peaqx score {shell_word(output / swept.manifest.name)} -o scores.zarr")
-    raise typer.Exit(bool(swept.failed))
+        conditions = conditions_of(codecs, encoders, decoders, anchors, timeout)
+    result = sweep_with_progress(references, conditions, output, workers)
+    if reached := result.reached_bitrates():
+        print("Bitrates reached, in kbit/s, as means over the items")
+        print_grid("nominal", reached, ".1f")
+    print_text(f"{result.coded} coded, {result.kept} already there, {len(result.failed)} failed.")
+    if result.entries:
+        print(f"Score the manifest's {len(result.entries)} pairs with:")
+        print(f"  peaqx score {shell_word(output / result.manifest.name)} -o scores.zarr")
+    raise typer.Exit(bool(result.failed))
 
 
-def sweep_aloud(
-    references: "References",
+def sweep_with_progress(
+    references: "ReferencePaths",
     conditions: list["Condition"],
     folder: Path,
     workers: int | None = None,
-) -> "Swept":
+) -> "SweepResult":
     """A sweep with its progress, warnings and failures on standard error."""
     from rich.console import Console
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
@@ -89,39 +88,37 @@ def sweep_aloud(
     columns = "Coding", BarColumn(), MofNCompleteColumn(), "files", TimeRemainingColumn()
     bar = Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
     task = bar.add_task("", total=None)
+
+    def show(done: int, total: int) -> None:
+        bar.update(task, completed=done, total=total)
+
     with bar if sys.stderr.isatty() else nullcontext():
-        swept = run_sweep(
-            references,
-            conditions,
-            folder,
-            workers,
-            lambda n, of: bar.update(task, completed=n, total=of),
-        )
-    for kind, messages in (("warning", swept.warnings), ("error", swept.failures())):
+        result = run_sweep(references, conditions, folder, workers, show)
+    for kind, messages in (("warning", result.warnings), ("error", result.failures())):
         for message in messages[:_MOST_MESSAGES]:
             print_aside(f"{kind}: {message}")
         if len(messages) > _MOST_MESSAGES:
             print_aside(f"{kind}: and {len(messages) - _MOST_MESSAGES} more.")
-    return swept
+    return result
 
 
-def _codecs(texts: list[str]) -> dict[str, list[str]]:
+def _parse_codecs(texts: list[str]) -> dict[str, list[str]]:
+    """The bitrates of each codec, from flags such as opus:32,64."""
     codecs: dict[str, list[str]] = {}
     for text in texts:
         name, _, bitrates = text.partition(":")
-        codecs.setdefault(name.strip(), []).extend(
-            filter(None, map(str.strip, bitrates.split(",")))
-        )
+        given = [bitrate.strip() for bitrate in bitrates.split(",")]
+        codecs.setdefault(name.strip(), []).extend(filter(None, given))
     return codecs
 
 
-def _programs(flag: str, texts: list[str] | None, codecs: Mapping[str, Any]) -> dict[str, str]:
-    """NAME= may be left out where only one codec can be meant."""
+def _parse_programs(flag: str, texts: list[str], codecs: list[str]) -> dict[str, str]:
+    """Each codec's command. NAME= may be left out where only one codec can be meant."""
     from peaqx.encoding.encoders import ENCODERS
 
-    unknown = [name for name in codecs if name.lower() not in ENCODERS] or list(codecs)
+    unknown = [name for name in codecs if name.lower() not in ENCODERS] or codecs
     programs: dict[str, str] = {}
-    for text in texts or []:
+    for text in texts:
         named = _NAMED.fullmatch(text)
         if not named and len(unknown) != 1:
             raise PeaqxError(f"Say which codec {flag} is for, as in {flag} 'mine=myprogram ...'.")
@@ -129,13 +126,3 @@ def _programs(flag: str, texts: list[str] | None, codecs: Mapping[str, Any]) -> 
         if programs.setdefault(name, template) != template:
             raise PeaqxError(f"{name!r} has more than one {flag}. Give each a codec of its own.")
     return programs
-
-
-def _print_reached(swept: "Swept") -> None:
-    reached: dict[tuple[str, float], list[float]] = {}
-    for entry in swept.entries:
-        if not math.isnan(entry.actual_bitrate):
-            reached.setdefault((entry.codec, entry.bitrate), []).append(entry.actual_bitrate)
-    if reached:
-        print("Bitrates reached, in kbit/s, as means over the items")
-        print_grid("nominal", {key: fmean(values) for key, values in reached.items()}, ".1f")

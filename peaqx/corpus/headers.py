@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from functools import partial
 
 from peaqx.audio.decoding.decoder import Header
-from peaqx.audio.decoding.files import FileInput, read_header
+from peaqx.audio.decoding.inputs import FileInput
+from peaqx.audio.decoding.inputs import read_header
 from peaqx.corpus.listing import Listing
 from peaqx.errors import PeaqxError
 from peaqx.files.paths import StorageOptions

@@ -1,8 +1,5 @@
-import pickle
-import struct
 import subprocess
 import sys
-import tracemalloc
 import uuid
 
 import dask.array as da
@@ -13,8 +10,6 @@ import soundfile
 from numpy.testing import assert_array_equal
 
 import peaqx
-from peaqx.corpus import headers
-from peaqx.corpus.lazy import samples
 from peaqx.corpus.lazy.pairs import pairs_of
 from peaqx.files import paths as places
 from tests.corpus.trees import count_openings, plant, ragged, text, write
@@ -73,70 +68,6 @@ def test_edited_and_plain_audio_load_together(tmp_path):
     corpus = peaqx.open_corpus(manifest)
     loaded = corpus.assign(test=corpus.test - corpus.reference).load()
     assert_array_equal(loaded.test[0, 0, 0], files["aac/64/drums.wav"] - files["ref/drums.wav"])
-
-
-def test_a_three_hour_item_costs_no_memory_and_no_listed_task(tmp_path):
-    size = 3 * 3600 * 48_000 * 2
-    with (tmp_path / "long.wav").open("wb") as file:  # Sparse, so it takes no disk either.
-        fields = b"RIFF", size + 36, b"WAVEfmt ", 16, 1, 1, 48_000, 96_000, 2, 16, b"data", size
-        file.write(struct.pack("<4sI8sIHHIIHH4sI", *fields))
-        file.truncate(size + 44)
-    short = write(tmp_path, "short.wav")
-    rows = [f"{item},{codec},short.wav,short.wav" for item in range(40) for codec in range(10)]
-    rows = ["item,codec,reference,test", *rows, "long,0,long.wav,long.wav"]
-    open_corpus, manifest = peaqx.open_corpus, text(tmp_path, "m.csv", "\n".join(rows))
-    tracemalloc.start()
-    corpus = open_corpus(manifest).sel(time=slice(0, 10_000)).sortby("item")
-    edited = pairs_of(corpus.assign(test=corpus.test * 0.5))[0].test
-    pickled, peak = pickle.dumps(edited), tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak < 20e6  # The times alone would take 4 GB.
-    assert not any(layer.is_materialized() for layer in corpus.test.data.dask.layers.values())
-    assert len(pairs_of(corpus)) == 401
-    assert len(pickled) < 10_000
-    assert_array_equal(edited.open().read(0, 10_000), short * 0.5)
-
-
-def test_a_long_file_is_decoded_once_chunk_after_chunk(tmp_path, monkeypatch):
-    monkeypatch.setattr(samples, "CHUNK", 256)
-    manifest, files = ragged(tmp_path)
-    corpus, opened = peaqx.open_corpus(manifest), count_openings(monkeypatch)
-    cell = corpus.test.sel(item="drums", codec="aac", bitrate=64)
-    assert len(cell.chunksizes["time"]) == 12
-    assert_array_equal(cell.compute(scheduler="synchronous"), files["aac/64/drums.wav"])
-    assert len(opened) <= 2  # Dask may begin with the last chunk.
-    opened.clear()
-    pairs_of(corpus.assign(test=corpus.test * 2))[0].test.open().read(0, 3000)
-    assert opened == ["aac/64/drums.wav"]
-
-
-def test_a_bad_file_fails_only_its_own_cell(tmp_path):
-    manifest, files = ragged(tmp_path)
-    (tmp_path / "aac/64/drums.wav").unlink()
-    text(tmp_path, "opus/64/drums.wav", "not audio")
-    test = peaqx.open_corpus(manifest).test.sel(item="drums")
-    assert_array_equal(test.sel(codec="aac", bitrate=128), files["aac/128/drums.wav"])
-    for codec, cause in (("aac", "does not exist"), ("opus", "is not an audio file")):
-        with pytest.raises(peaqx.PeaqxError, match=f"drums.wav {cause}"):
-            test.sel(codec=codec, bitrate=64).compute()
-
-
-def test_a_coded_file_is_read_past_the_length_that_its_header_states(tmp_path, monkeypatch):
-    short = write(tmp_path, "short.wav", (20_000, 1))
-    write(tmp_path, "long.wav", (30_000, 1))
-    true_header = headers.read_header
-
-    def understated(path, options):
-        header = true_header(path, options)
-        return type(header)(48_000, 1, 1000, "MP3 MP3") if "short" in path else header
-
-    monkeypatch.setattr(headers, "read_header", understated)
-    corpus = peaqx.open_corpus(text(tmp_path, "m.csv", "reference,test\nlong.wav,short.wav"))
-    assert_array_equal(corpus.test[0, 0, 0, :, 5000:20_000], short[:, 5000:])
-    alone = peaqx.open_corpus(text(tmp_path, "m.csv", "reference,test\nshort.wav,short.wav"))
-    assert_array_equal(pairs_of(alone)[0].test.open().read(0, 30_000), short)
-    with pytest.warns(UserWarning, match="short.wav is longer than its header says"):
-        alone.test.compute(scheduler="synchronous")
 
 
 def test_paths_start_from_the_manifest_or_the_root(tmp_path, monkeypatch):

@@ -7,7 +7,7 @@ import numpy as np
 import soundfile
 
 import peaqx
-from peaqx.audio.decoding.files import FileInput
+from peaqx.audio.decoding.inputs import FileInput
 
 RAGGED = """\
 item,codec,bitrate,reference,test,sdg,sdg_ci95,genre,build

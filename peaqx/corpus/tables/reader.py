@@ -105,16 +105,13 @@ def lacking(needed: Mapping[str, str], columns: set[str]) -> str:
 
 def read_bytes(path: Location, storage_options: StorageOptions, most: int) -> bytes:
     """All of a file, if it has at most `most` bytes."""
-    try:
-        with closing(FileReader(path, storage_options)) as file:
-            if file.size > most:
-                raise PeaqxError(
-                    f"{file.label} has {file.size / 2**20:.0f} MB, and the limit is "
-                    f"{most >> 20} MB. Is it the right file?"
-                )
-            return file.at(0, file.size if file.size >= 0 else most)
-    except PeaqxError as error:
-        raise PeaqxError(str(error).replace("not an audio file", "not a file")) from None
+    with closing(FileReader(path, storage_options, expected="a file")) as file:
+        if file.size > most:
+            raise PeaqxError(
+                f"{file.label} has {file.size / 2**20:.0f} MB, and the limit is {most >> 20} MB. "
+                "Is it the right file?"
+            )
+        return file.at(0, file.size if file.size >= 0 else most)
 
 
 def decode(content: bytes, name: str) -> str:

@@ -115,6 +115,11 @@ def test_doubtful_rows_and_labels_are_reported(tmp_path):
     assert "'AAC' and 'aac' count as different" in twins
 
 
+def test_a_folder_is_not_taken_for_audio(tmp_path):
+    with pytest.raises(PeaqxError, match="is a folder, not a file"):
+        read_manifest(str(tmp_path), "/data")
+
+
 @pytest.mark.parametrize(("limit", "value"), [("MOST_ROWS", 2), ("MOST_BYTES", 99)])
 def test_limits(tmp_path, monkeypatch, limit, value):
     monkeypatch.setattr(tables, limit, value)
