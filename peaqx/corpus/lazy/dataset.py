@@ -2,63 +2,69 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from peaqx.corpus.headers import File
+from peaqx.corpus.dimensions import GRID
+from peaqx.corpus.headers import CorpusFile
 from peaqx.corpus.lazy.samples import audio_variable
 from peaqx.corpus.lazy.settings import CATALOG_SETTINGS, settings_text, with_settings
 from peaqx.corpus.lazy.time_index import time_coordinate
-from peaqx.corpus.listing import Cell, Listing, Values
-from peaqx.corpus.tables.ratings import SCALES
+from peaqx.corpus.listing import Listing, ValuesByPair
 from peaqx.corpus.tables.values import parse_number
-from peaqx.files.location import name_of
+from peaqx.files.paths import name_of
+from peaqx.scales import SCALES
 from peaqx.units import Array
 
-_GRID = Cell._fields
-_FACTS = {
+_HEADER_ATTRIBUTES = {
     "rate": {"long_name": "sample rate of the file", "units": "Hz"},
     "length": {"long_name": "samples per channel in the file, by its header"},
     "channels": {"long_name": "channels in the file"},
 }
-_TAKEN = {"channel", "time", "segment", "status", "findings", "message", "lag"}
+_RESERVED = {"channel", "time", "segment", "status", "findings", "message", "lag", CATALOG_SETTINGS}
+"""Names that a corpus or its scores may come to have, and that no column of a table may take."""
 
 
-def dataset_of(listing: Listing, files: dict[str, File]) -> xr.Dataset:
-    """The corpus, as `open_corpus` describes it."""
-    grid = _Grid(listing)
+def dataset_of(listing: Listing, files: dict[str, CorpusFile]) -> xr.Dataset:
+    """The corpus, as `open_corpus` describes it. `files` has every path of the listing."""
+    grid = _ListingGrid(listing)
     headers = [file.header for file in files.values() if file.header]
     channels = max((header.channels for header in headers), default=1)
     length = max([1, *(header.length for header in headers)])
     references = np.array([files[listing.references[item]] for item in grid.labels["item"]], object)
     tests = grid.filled([files[path] for path in listing.tests.values()], None, object)
-    corpus = xr.Dataset(coords=time_coordinate(length), attrs=listing.attrs)
     coords: dict[str, Any] = grid.coordinates() | {"channel": np.arange(channels)}
     variables, settings = {}, settings_text(listing.attrs)
-    for name, dims, held in (("reference", _GRID[:1], references), ("test", _GRID, tests)):
-        variables[name] = audio_variable(dims, held, channels, length, settings)
+    for name, dims, role_files in (("reference", GRID[:1], references), ("test", GRID, tests)):
+        variables[name] = audio_variable(dims, role_files, channels, length, settings)
         variables[name].attrs.update(long_name=f"{name} signal", units="1")
-        coords |= _file_facts(name, dims, held)
-    variables |= _grades(grid, listing.grades)
-    taken = {*variables, *_TAKEN, CATALOG_SETTINGS}
-    for name, extra in _extras(grid, listing.extras).items():
-        coords[f"catalog_{name}" if name in {*taken, *coords} else name] = extra
+        coords |= _file_coordinates(name, dims, role_files)
+    for name, grades in grid.columns(listing.grades, np.nan):
+        variables[name] = _grade_variable(name, grid.filled(grades, np.nan, float))
+    for name, texts in grid.columns(listing.extras, ""):
+        is_taken = name in {*variables, *coords, *_RESERVED}
+        coords[f"catalog_{name}" if is_taken else name] = _extra_coordinate(grid, texts)
+    corpus = xr.Dataset(coords=time_coordinate(length), attrs=listing.attrs)
     return with_settings(corpus.assign_coords(coords).assign(variables))
 
 
-class _Grid:
+class _ListingGrid:
+    """Where the pairs of a listing lie along item, codec and bitrate.
+
+    Attributes:
+        index: For each of those dimensions, the position of each of `pairs`.
+    """
+
     def __init__(self, listing: Listing) -> None:
-        self.cells = list(listing.tests)
+        self.pairs = list(listing.tests)
         self.labels = listing.labels()
-        self.shape = tuple(map(len, self.labels.values()))
-        places = [{label: at for at, label in enumerate(one)} for one in self.labels.values()]
-        self.index = tuple(
-            np.array([place[cell[axis]] for cell in self.cells])
-            for axis, place in enumerate(places)
-        )
+        self.index: list[Array] = []
+        for axis, labels in enumerate(self.labels.values()):
+            positions = {label: at for at, label in enumerate(labels)}
+            self.index.append(np.array([positions[pair[axis]] for pair in self.pairs]))
 
     def coordinates(self) -> dict[str, Any]:
         return {
@@ -67,59 +73,53 @@ class _Grid:
             "bitrate": ("bitrate", np.array(self.labels["bitrate"], float), {"units": "kbit/s"}),
         }
 
+    def columns(self, rows: ValuesByPair, missing: Any) -> Iterator[tuple[str, list[Any]]]:
+        """Each name that occurs in `rows`, with one value for each of `pairs`."""
+        for name in dict.fromkeys(name for row in rows.values() for name in row):
+            yield name, [rows.get(pair, {}).get(name, missing) for pair in self.pairs]
+
     def filled(self, values: list[Any], absent: Any, dtype: type) -> Array:
-        """One value for each of `cells`, and `absent` elsewhere."""
-        array: Array = np.full(self.shape, absent, dtype)
-        array[self.index] = np.array(values, dtype)
+        """The grid with one value for each of `pairs`, and `absent` elsewhere."""
+        array: Array = np.full([len(labels) for labels in self.labels.values()], absent, dtype)
+        array[*self.index] = np.array(values, dtype)
         return array
 
-    def column(self, values: Values, name: str, missing: Any) -> list[Any]:
-        return [values.get(cell, {}).get(name, missing) for cell in self.cells]
 
-
-def _file_facts(name: str, dims: tuple[str, ...], files: Array) -> dict[str, Any]:
+def _file_coordinates(name: str, dims: tuple[str, ...], files: Array) -> dict[str, Any]:
     """Paths, and what their headers say: "" and 0 where there is none."""
     paths = np.full(files.shape, "", object)
-    facts = np.zeros((*files.shape, len(_FACTS)), np.int64)
-    for place in zip(*np.nonzero(files), strict=True):
-        paths[place] = name_of(files[place].whole.path)
-        if header := files[place].header:
-            facts[place] = header.rate, header.frames, header.channels
-    return {f"{name}_path": (dims, paths)} | {
-        f"{name}_{fact}": (dims, facts[..., at].copy(), attrs)
-        for at, (fact, attrs) in enumerate(_FACTS.items())
-    }
-
-
-def _names(values: Values) -> Iterable[str]:
-    return dict.fromkeys(name for row in values.values() for name in row)
-
-
-def _grades(grid: _Grid, grades: Values) -> dict[str, xr.Variable]:
-    variables = {}
-    for name in _names(grades):
-        scale = SCALES[name.removesuffix("_ci95")].long_name
-        title = scale if name in SCALES else f"half-width of the 95 % interval of the {scale}"
-        values = grid.filled(grid.column(grades, name, np.nan), np.nan, float)
-        variables[name] = xr.Variable(_GRID, values, {"long_name": title, "units": "1"})
-    return variables
-
-
-def _extras(grid: _Grid, extras: Values) -> dict[str, xr.Variable]:
-    """A column that says one thing of each item lies along `item` alone."""
-    coordinates = {}
-    for name in _names(extras):
-        values, absent, dtype = _typed([name_of(text) for text in grid.column(extras, name, "")])
-        by_item = dict(zip(grid.index[0].tolist(), values, strict=True))
-        if all(by_item[at] == value for at, value in zip(grid.index[0], values, strict=True)):
-            coordinates[name] = xr.Variable(["item"], np.array(list(by_item.values()), dtype))
-        else:
-            coordinates[name] = xr.Variable(_GRID, grid.filled(values, absent, dtype))
+    numbers = np.zeros((*files.shape, len(_HEADER_ATTRIBUTES)), np.int64)
+    for cell in zip(*np.nonzero(files), strict=True):
+        paths[cell] = name_of(files[cell].whole.path)
+        if header := files[cell].header:
+            numbers[cell] = header.rate, header.frames, header.channels
+    coordinates: dict[str, Any] = {f"{name}_path": (dims, paths)}
+    for at, (suffix, attrs) in enumerate(_HEADER_ATTRIBUTES.items()):
+        coordinates[f"{name}_{suffix}"] = dims, numbers[..., at].copy(), attrs
     return coordinates
 
 
+def _grade_variable(name: str, values: Array) -> xr.Variable:
+    scale = SCALES[name.removesuffix("_ci95")].long_name
+    long_name = scale if name in SCALES else f"half-width of the 95 % interval of the {scale}"
+    return xr.Variable(GRID, values, {"long_name": long_name, "units": "1"})
+
+
+def _extra_coordinate(grid: _ListingGrid, texts: list[str]) -> xr.Variable:
+    """A further column of a table. One that has one value for each item lies along `item` alone."""
+    values, absent, dtype = _typed([name_of(text) for text in texts])  # Without credentials.
+    items = grid.index[0].tolist()
+    by_item = dict(zip(items, values, strict=True))
+    if all(by_item[item] == value for item, value in zip(items, values, strict=True)):
+        return xr.Variable(["item"], np.array(list(by_item.values()), dtype))
+    return xr.Variable(GRID, grid.filled(values, absent, dtype))
+
+
 def _typed(texts: list[str]) -> tuple[list[Any], Any, type]:
-    """Numbers if all are, unless one is a label such as 007, or an identifier of many digits."""
+    """A column's values, the value for an absent cell, and the dtype.
+
+    They are numbers if all are, unless one is a label such as 007, or an identifier of many digits.
+    """
     try:
         numbers = {text: parse_number(text) for text in set(texts)}
     except ValueError:

@@ -8,7 +8,8 @@ import numpy as np
 import xarray as xr
 
 from peaqx.audio.signal import Input
-from peaqx.corpus.headers import File
+from peaqx.corpus.dimensions import GRID
+from peaqx.corpus.headers import CorpusFile
 from peaqx.corpus.lazy.edited import LazyCells, loaded_input
 from peaqx.corpus.lazy.origins import dask_array_of, origin_of
 from peaqx.corpus.lazy.rates import rates_of
@@ -16,8 +17,6 @@ from peaqx.corpus.lazy.samples import FileGrid
 from peaqx.errors import PeaqxError
 from peaqx.units import RATE
 
-GRID = ("item", "codec", "bitrate")
-Cell = tuple[int, int, int]  # FORWARD
 _InputAt = Callable[[tuple[int, ...]], Input | None]
 """Gives the audio of one variable at a position in the grid, or None if it is absent."""
 
@@ -102,7 +101,7 @@ def _file_inputs(grid: FileGrid, cell_axes: list[int]) -> _InputAt:
     return lambda cell: inputs.get(id(files[cell]))
 
 
-def _selected_part(file: File, grid: FileGrid) -> Input | None:
+def _selected_part(file: CorpusFile, grid: FileGrid) -> Input | None:
     """The grid's channels and times of a file; None if it has none of them."""
     start, stop = grid.samples.start, grid.samples.stop
     # An unreadable file is left to fail with its own message.

@@ -16,9 +16,9 @@ import xarray as xr
 from dask.base import tokenize
 from dask.task_spec import Task
 
-from peaqx.audio.decoding.files import FileInput
+from peaqx.audio.decoding.inputs import FileInput
 from peaqx.audio.signal import Signal
-from peaqx.corpus.headers import File
+from peaqx.corpus.headers import CorpusFile
 from peaqx.corpus.lazy.internals import ChunkKey, on_demand_layer, selecting_variable
 from peaqx.corpus.lazy.origins import CellOrigin, DimensionNames, Rearrangement, with_origin
 from peaqx.errors import PeaqxError
@@ -34,7 +34,7 @@ _CODEC_PADDING = 8192  # Samples that a coded file may run past its header witho
 def audio_variable(
     dims: tuple[str, ...], files: Array, channels: int, length: int, settings: str
 ) -> xr.Variable:
-    """Lazy samples for an array of `File` or None, whose `dims` gain channel and time.
+    """Lazy samples for an array of `CorpusFile` or None, whose `dims` gain channel and time.
 
     The samples are float32, and NaN where there are none.
     """
@@ -48,7 +48,7 @@ class FileGrid(CellOrigin):
     """The origin of an array of audio: which file lies in each cell, and which part of the files.
 
     Attributes:
-        files: A `File` or None for each cell, with size 1 on the axes of channel and time.
+        files: A `CorpusFile` or None for each cell, with size 1 on the axes of channel and time.
         channel_axis: None if a selection has left one channel and dropped its dimension.
         channels, samples: The selected ones, as the files number them at 48 kHz.
         length: The size of the time axis before any selection.
@@ -159,7 +159,7 @@ class FileChunk:
         is_last: Whether the chunk ends where the longest header of the corpus does.
     """
 
-    file: File | None
+    file: CorpusFile | None
     channels: tuple[int, ...]
     start: int
     stop: int
@@ -180,7 +180,7 @@ def _read_chunk(chunk: FileChunk) -> Array:
     return (block.T if chunk.time_first else block).reshape(chunk.shape)
 
 
-def _decode(chunk: FileChunk, file: File) -> Array:
+def _decode(chunk: FileChunk, file: CorpusFile) -> Array:
     if file.header is None:
         raise PeaqxError(file.fault)
     files, size = _this_thread.files, chunk.stop - chunk.start

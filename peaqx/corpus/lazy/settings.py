@@ -14,12 +14,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from peaqx.corpus.dimensions import GRID
 from peaqx.corpus.lazy.origins import dask_array_of, origins_in
 from peaqx.corpus.lazy.samples import FileGrid
 
 CATALOG_SETTINGS = "catalog_settings"
 _KEYS = ("level", "channels", "options")
-_DIMS = ("item", "codec", "bitrate", "channel")  # Having `channel` keeps it out of scores.
+_DIMS = (*GRID, "channel")  # Having `channel` keeps it out of scores.
 
 
 class _CatalogLevel(float):

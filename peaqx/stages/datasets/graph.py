@@ -17,14 +17,15 @@ import numpy as np
 from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import Task, TaskRef
 
+from peaqx.corpus.dimensions import GRID
 from peaqx.corpus.lazy.internals import ChunkKey, on_demand_layer
 from peaqx.corpus.lazy.origins import with_origin
-from peaqx.stages.datasets.work import Batch, Work, batch_of, batches
-from peaqx.stages.execution.memory import MemorySink
-from peaqx.stages.layout import Field
+from peaqx.stages.datasets.workload import Batch, Workload, batch_of, batches
+from peaqx.stages.execution.scorer import MemorySink
+from peaqx.stages.layout import ArraySpec
 from peaqx.stages.planning.planner import Plan
 from peaqx.stages.status import Outcome, Status
-from peaqx.stages.variable import GRID, Variable, time_axis
+from peaqx.stages.variable import Variable, time_axis
 from peaqx.units import Array
 
 CHUNK_FRAMES = 8192
@@ -39,10 +40,10 @@ ScoredPair = tuple[Outcome, MemorySink]
 class ScoreGraph:
     """Makes the Dask arrays of one call of `score`, which share the scoring of each pair."""
 
-    def __init__(self, work: Work) -> None:
+    def __init__(self, workload: Workload) -> None:
         self._name = f"score-{uuid4().hex}"
-        self._plan, self._pairs = work.plan, work.jobs
-        self._grid = tuple(work.source.sizes[dim] for dim in GRID)
+        self._plan, self._pairs = workload.plan, workload.pairs
+        self._grid = tuple(workload.source.sizes[dim] for dim in GRID)
         self._numbers = {pair.cell: number for number, pair in enumerate(self._pairs)}
         self._score_chunk = sparse_chunk_shape(list(self._numbers), self._grid)
         self._cell_in_chunk = {
@@ -50,22 +51,22 @@ class ScoreGraph:
         }
         self._scoring = on_demand_layer(self._name, [len(self._pairs)], self._scoring_tasks)
 
-    def array(self, field: Field) -> da.Array:
+    def array(self, spec: ArraySpec) -> da.Array:
         """The values of one variable, along the grid and the variable's own dimensions."""
-        pattern = next((one for one in self._plan.patterns if one.name == field.name), None)
+        pattern = next((one for one in self._plan.patterns if one.name == spec.name), None)
         if pattern:
-            sizes = [*[1] * len(GRID), *field.shape]
+            sizes = [*[1] * len(GRID), *spec.shape]
             sizes[len(GRID) + time_axis(pattern)] = CHUNK_FRAMES
             make = partial(self._pattern_tasks, pattern)
         else:
-            sizes = [*self._score_chunk, *field.shape]
-            make = partial(self._score_tasks, field)
-        chunks = list(map(chunk_sizes, (*self._grid, *field.shape), sizes))
-        name = f"{field.name}-{self._name}"
+            sizes = [*self._score_chunk, *spec.shape]
+            make = partial(self._score_tasks, spec)
+        chunks = list(map(chunk_sizes, (*self._grid, *spec.shape), sizes))
+        name = f"{spec.name}-{self._name}"
         layer = on_demand_layer(name, list(map(len, chunks)), partial(make, chunks))
         layers = {self._name: self._scoring, name: layer}
         graph = HighLevelGraph(layers, {self._name: set(), name: {self._name}})
-        return with_origin(da.Array(graph, name, chunks, field.dtype), field)
+        return with_origin(da.Array(graph, name, chunks, spec.dtype), spec)
 
     def _scoring_tasks(self, keys: list[ChunkKey]) -> Iterator[Task]:
         for pairs in batches(self._pairs[number] for _, number in keys):
@@ -80,15 +81,15 @@ class ScoreGraph:
                 yield Task((self._name, number), list.__getitem__, batch.ref(), position)
 
     def _score_tasks(
-        self, field: Field, chunks: ChunkSizes, keys: list[ChunkKey]
+        self, spec: ArraySpec, chunks: ChunkSizes, keys: list[ChunkKey]
     ) -> Iterator[Task]:
         for key in keys:
             shape = _shape_of(key, chunks)
             if (cell := self._cell_in_chunk.get(key[1:4])) is None:
-                yield Task(key, partial(_absent_chunk, field, shape))
+                yield Task(key, partial(_absent_chunk, spec, shape))
             else:
                 position = tuple(map(mod, cell, self._score_chunk))
-                yield Task(key, partial(_score_chunk, field, shape, position), self._result(cell))
+                yield Task(key, partial(_score_chunk, spec, shape, position), self._result(cell))
 
     def _pattern_tasks(
         self, pattern: Variable, chunks: ChunkSizes, keys: list[ChunkKey]
@@ -116,15 +117,15 @@ def _score_alone(score: Callable[[], list[ScoredPair]]) -> ScoredPair:
     return score()[0]
 
 
-def _absent_chunk(field: Field, shape: tuple[int, ...]) -> Array:
-    return np.broadcast_to(field.of(_ABSENT), shape).copy()
+def _absent_chunk(spec: ArraySpec, shape: tuple[int, ...]) -> Array:
+    return np.broadcast_to(spec.value_of(_ABSENT), shape).copy()
 
 
 def _score_chunk(
-    field: Field, shape: tuple[int, ...], position: tuple[int, ...], pair: ScoredPair
+    spec: ArraySpec, shape: tuple[int, ...], position: tuple[int, ...], pair: ScoredPair
 ) -> Array:
-    chunk = _absent_chunk(field, shape)
-    chunk[tuple(slice(at, at + 1) for at in position)] = field.of(pair[0])
+    chunk = _absent_chunk(spec, shape)
+    chunk[tuple(slice(at, at + 1) for at in position)] = spec.value_of(pair[0])
     return chunk
 
 

@@ -16,12 +16,14 @@ import numpy as np
 import xarray as xr
 from dask.optimization import cull
 
+from peaqx.corpus.dimensions import GRID
 from peaqx.errors import PeaqxError
 from peaqx.findings import Finding, Kind
-from peaqx.stages.execution.execute import Scorer, Sink, Values
-from peaqx.stages.planning.planner import Plan, Stored
+from peaqx.stages.execution.calls import Block
+from peaqx.stages.execution.scorer import Scorer, Sink
+from peaqx.stages.planning.planner import Plan, StoredPattern
 from peaqx.stages.status import Outcome, Status
-from peaqx.stages.variable import CHANNEL, GRID, Frames, Variable, clock_of, time_axis
+from peaqx.stages.variable import CHANNEL, Frames, Variable, time_axis, time_dimension
 from peaqx.units import RATE, Array
 
 BLOCK_VALUES = 1 << 21  # Of the widest pattern: 8 MB.
@@ -32,7 +34,7 @@ _UNMEASURED_SILENCE = Finding(
 )
 
 
-def stored_patterns(scores: xr.Dataset) -> dict[str, Stored]:
+def stored_patterns(scores: xr.Dataset) -> dict[str, StoredPattern]:
     """The patterns of a Dataset of scores, each with the settings that it was made with."""
     found = {}
     for name, array in scores.data_vars.items():
@@ -48,7 +50,7 @@ def stored_patterns(scores: xr.Dataset) -> dict[str, Stored]:
                 f"{name} has lost its attributes, which say how it was made. Edit patterns "
                 "under xarray.set_options(keep_attrs=True)."
             )
-        found[str(name)] = Stored(variable, json.loads(array.attrs["settings"]))
+        found[str(name)] = StoredPattern(variable, json.loads(array.attrs["settings"]))
     return found
 
 
@@ -80,7 +82,7 @@ def check_made_alike(pattern: xr.DataArray) -> None:
 
 
 @dataclass(frozen=True, eq=False)
-class Patterns:
+class PatternArrays:
     """The patterns that a plan reads.
 
     Attributes:
@@ -94,7 +96,7 @@ class Patterns:
     samples: int
 
     @staticmethod
-    def of(scores: xr.Dataset, plan: Plan) -> "Patterns":
+    def of(scores: xr.Dataset, plan: Plan) -> "PatternArrays":
         """Raises `PeaqxError` if a selection has left too little of a pattern."""
         arrays, first, samples = {}, {}, 0
         for variable in map(plan.variable, plan.sources):
@@ -109,7 +111,7 @@ class Patterns:
             arrays[variable.name] = _data_for_tasks(array.variable.transpose(*GRID, *variable.dims))
             first[frames.name] = _first_frame(frames, scores[frames.name].values)
             samples = max(samples, (first[frames.name] + scores.sizes[frames.name]) * frames.hop)
-        return Patterns(arrays, first, samples)
+        return PatternArrays(arrays, first, samples)
 
 
 def _data_for_tasks(pattern: xr.Variable) -> Any:
@@ -132,7 +134,7 @@ def _first_frame(frames: Frames, seconds: Array) -> int:
 class PatternBatch:
     """Pairs to score in one task: the `cells` of `patterns`, and the outcome that each had."""
 
-    patterns: Patterns
+    patterns: PatternArrays
     cells: Sequence[tuple[int, int, int]]
     earlier: Sequence[Outcome]
 
@@ -147,7 +149,7 @@ class PatternBatch:
             return Outcome.failure(earlier.message or unscored)
         by_dimension = defaultdict(list)
         for variable in map(plan.variable, plan.sources):
-            by_dimension[clock_of(variable)].append(variable)
+            by_dimension[time_dimension(variable)].append(variable)
         findings = [finding for finding in earlier.findings if finding.is_about_audio]
         if plan.request.span or plan.request.segment:
             findings = [
@@ -166,7 +168,7 @@ class PatternBatch:
         except PeaqxError as error:
             return Outcome.failure(str(error))
 
-    def _blocks(self, cell: Any, variables: list[Variable]) -> Iterator[tuple[int, int, Values]]:
+    def _blocks(self, cell: Any, variables: list[Variable]) -> Iterator[tuple[int, int, Block]]:
         """A pair's patterns along one frame dimension, as (start, stop, patterns by name).
 
         Frames and channels in which all is NaN are padding, and are left out.
@@ -207,3 +209,6 @@ def _checked(block: Array, variable: Variable) -> Array:
     if is_ear_output and not np.isfinite(block).all():
         raise PeaqxError(f"The stored {variable.name} has gaps, or values that are not finite.")
     return np.array(block, np.float32, order="C")
+
+
+Patterns = PatternArrays  # FORWARD

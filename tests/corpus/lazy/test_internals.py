@@ -10,7 +10,7 @@ import pytest
 import xarray as xr
 
 import peaqx
-from peaqx.audio.decoding.files import FileInput
+from peaqx.audio.decoding.inputs import FileInput
 from peaqx.corpus.lazy import internals, samples
 from peaqx.corpus.lazy.pairs import pairs_of
 from tests.signals import write_corpus

@@ -14,9 +14,10 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 import peaqx
-from peaqx.audio.decoding.files import FileInput
+from peaqx.audio.decoding.inputs import FileInput
+from peaqx.corpus.dimensions import GRID
 from peaqx.corpus.lazy import samples
-from peaqx.corpus.lazy.pairs import GRID, pairs_of
+from peaqx.corpus.lazy.pairs import pairs_of
 from peaqx.errors import AbsentError
 from tests.corpus.trees import count_openings, ragged, write
 

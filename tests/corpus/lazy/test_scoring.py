@@ -71,3 +71,10 @@ def test_a_catalogs_level_and_channels_apply(tree):
     reference, test = files["ref/drums.wav"][1:], files["opus/64/drums.wav"][1:]
     assert found == pytest.approx(nmr(reference, test, level=60), abs=1e-4)
     assert found != pytest.approx(nmr(reference, test), abs=1e-2)
+
+
+def test_audio_that_was_persisted_on_a_cluster(tree, client):
+    manifest, files = tree
+    corpus = client.persist(peaqx.open_corpus(manifest))
+    found = peaqx.score(corpus).TotalNMRB.sel(CELL).compute()
+    assert found == pytest.approx(nmr(files["ref/drums.wav"], files["opus/64/drums.wav"]), abs=1e-4)
