@@ -27,6 +27,7 @@ ORDER = [
     "files",
     "findings",
     "scales",
+    "wording",
     "units",
     "errors",
 ]
