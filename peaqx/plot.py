@@ -14,8 +14,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from peaqx.analysis import rows
-from peaqx.analysis.graded import GRADE
 from peaqx.analysis.joining import Grades
+from peaqx.analysis.pair_table import GRADE
 from peaqx.errors import PeaqxError
 from peaqx.reporting.measures import Measured
 from peaqx.reporting.plots import pattern as plot_pattern

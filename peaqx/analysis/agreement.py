@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from peaqx.analysis.graded import CI95, GRADE, STORE
+from peaqx.analysis.pair_table import CI95, GRADE, STORE
 from peaqx.analysis.rows import names_of
 from peaqx.analysis.statistics import criteria, cubic
 from peaqx.analysis.statistics.bootstrap import resampled_means

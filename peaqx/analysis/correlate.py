@@ -10,7 +10,7 @@ import xarray as xr
 
 from peaqx.analysis import agreement
 from peaqx.analysis.agreement import GROUP, ITEM, POINT, Cloud
-from peaqx.analysis.graded import (
+from peaqx.analysis.pair_table import (
     CI95,
     GRADE,
     SCALE,

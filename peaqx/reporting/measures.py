@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from peaqx.analysis.graded import GRADE, gather, open_all
 from peaqx.analysis.joining import Grades
-from peaqx.analysis.meanings import Meaning
+from peaqx.analysis.measures import Meaning
+from peaqx.analysis.pair_table import GRADE, gather, open_all
 from peaqx.analysis.ranking import Means, means_of
 from peaqx.analysis.rows import Source, matching, measures_of, pair_dims
 from peaqx.analysis.statistics.criteria import estimates_sdg

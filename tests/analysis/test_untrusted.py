@@ -8,7 +8,7 @@ import peaqx
 from peaqx.findings import Kind
 from peaqx.reporting.measures import Measured
 from peaqx.reporting.pages.report import write_report
-from peaqx.reporting.pages.standings import standings
+from peaqx.reporting.pages.ranking import standings
 from peaqx.stages.status import Status
 from tests.analysis.panels import GRID
 from tests.analysis.scored import mark, scored

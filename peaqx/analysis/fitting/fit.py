@@ -12,12 +12,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from peaqx.analysis.fitting import samples, validation
+from peaqx.analysis.fitting import observations as samples
+from peaqx.analysis.fitting import validation
 from peaqx.analysis.fitting.network import HIDDEN
-from peaqx.analysis.fitting.samples import Sample
+from peaqx.analysis.fitting.observations import Sample
 from peaqx.analysis.fitting.training import Recipe
-from peaqx.analysis.graded import GRADE, Graded, explain, gather, open_all
 from peaqx.analysis.joining import Grades
+from peaqx.analysis.pair_table import GRADE, Graded, explain, gather, open_all
 from peaqx.analysis.rows import Source, listed, matching, measures_of, scores_of
 from peaqx.errors import PeaqxError
 from peaqx.files import output

@@ -3,7 +3,7 @@
 import numpy as np
 
 from peaqx.analysis.fitting.network import stratified_folds
-from peaqx.analysis.fitting.samples import Sample
+from peaqx.analysis.fitting.observations import Sample
 from peaqx.analysis.fitting.training import Recipe
 from peaqx.analysis.statistics import bootstrap
 from peaqx.analysis.statistics.coefficients import FEWEST_POINTS, coefficients

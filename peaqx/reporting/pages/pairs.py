@@ -6,12 +6,12 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from peaqx.analysis.graded import CI95, GRADE
+from peaqx.analysis.pair_table import CI95, GRADE
 from peaqx.analysis.rows import names_of, pair_dims
 from peaqx.errors import PeaqxError
 from peaqx.reporting.labels import visible
 from peaqx.reporting.measures import Measured
-from peaqx.reporting.pages.parts import Digits, picture
+from peaqx.reporting.pages.formatting import Digits, picture
 from peaqx.reporting.plots.pattern import draw_pattern, prepared
 
 _WORST = 4

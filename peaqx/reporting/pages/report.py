@@ -19,9 +19,11 @@ from peaqx.errors import PeaqxError
 from peaqx.files.output import save
 from peaqx.reporting.labels import visible
 from peaqx.reporting.measures import Measured
+from peaqx.reporting.pages import agreement as listeners
 from peaqx.reporting.pages import findings as messages
-from peaqx.reporting.pages import listeners, pairs, standings
-from peaqx.reporting.pages.parts import counted
+from peaqx.reporting.pages import pairs
+from peaqx.reporting.pages import ranking as standings
+from peaqx.reporting.pages.formatting import counted
 
 _PAGE = files("peaqx.reporting.pages") / "templates"
 _PROVENANCE = ("models", "options", "reading", "versions")

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from peaqx.analysis.graded import CI95, GRADE
+from peaqx.analysis.pair_table import CI95, GRADE
 from peaqx.analysis.ranking import Means
 from peaqx.analysis.statistics import criteria
 from peaqx.reporting.measures import Measured

@@ -6,12 +6,12 @@ from typing import Any
 
 import pandas as pd
 
-from peaqx.analysis.graded import GRADE
+from peaqx.analysis.pair_table import GRADE
 from peaqx.analysis.ranking import CONDITION, Means
 from peaqx.analysis.statistics.bootstrap import FEWEST_ITEMS
 from peaqx.findings import Kind, Severity, untrusted_mask
 from peaqx.reporting.measures import Measured
-from peaqx.reporting.pages.parts import Digits, counted, picture, whisker
+from peaqx.reporting.pages.formatting import Digits, counted, picture, whisker
 from peaqx.reporting.plots.scores import draw_bitrate
 from peaqx.reporting.plots.style import styles_of
 

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from peaqx.analysis.joining import Grades, join, open_table
-from peaqx.analysis.meanings import Meaning, meaning_of
+from peaqx.analysis.measures import Meaning, meaning_of
 from peaqx.analysis.rows import (
     GRADES,
     Source,

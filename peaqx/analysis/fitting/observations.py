@@ -7,8 +7,8 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from peaqx.analysis.graded import GRADE, STORE, Graded
 from peaqx.analysis.joining import Grades, labels_of, numbers_of, open_table
+from peaqx.analysis.pair_table import GRADE, STORE, Graded
 from peaqx.corpus.tables.reader import read_table
 from peaqx.corpus.tables.values import parse_bitrate, parse_number
 from peaqx.errors import PeaqxError

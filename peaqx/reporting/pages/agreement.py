@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from peaqx.analysis.correlate import correlate
-from peaqx.analysis.graded import CI95, GRADE
 from peaqx.analysis.joining import Grades
+from peaqx.analysis.pair_table import CI95, GRADE
 from peaqx.analysis.ranking import CONDITION
 from peaqx.analysis.rows import names_of
 from peaqx.analysis.statistics import criteria, cubic
 from peaqx.analysis.statistics.coefficients import FEWEST_POINTS
 from peaqx.reporting.measures import Measured
-from peaqx.reporting.pages.parts import Digits, counted, picture, whisker
+from peaqx.reporting.pages.formatting import Digits, counted, picture, whisker
 from peaqx.reporting.plots.scores import draw_agreement, draw_mov
 
 GOOD, MODERATE = 0.85, 0.7
