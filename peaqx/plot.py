@@ -1,9 +1,4 @@
-"""Plots of scores and patterns.
-
-Each function draws on the matplotlib Axes `ax`, or on a new pyplot figure, and returns the Axes.
-`scores` is a Dataset, lazy or not, or the path of a store. `grades` is a table (a file or a
-DataFrame) to use instead of the stored grades.
-"""
+"""Plots of scores and patterns, drawn with matplotlib."""
 
 import math
 from collections.abc import Sequence
@@ -13,14 +8,15 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from peaqx.analysis import rows
-from peaqx.analysis.joining import Grades
-from peaqx.analysis.pair_table import GRADE
+from peaqx.analysis.joining import GradeSource
+from peaqx.analysis.measures import matching
+from peaqx.analysis.pair_table import GRADE, overview_table
+from peaqx.analysis.ranking import rank
+from peaqx.analysis.rows import ScoreSource
 from peaqx.errors import PeaqxError
-from peaqx.reporting.measures import Measured
-from peaqx.reporting.plots import pattern as plot_pattern
-from peaqx.reporting.plots import scores as plot_scores
-from peaqx.reporting.plots import style as drawing
+from peaqx.reporting.plots.pattern import draw_pattern, prepared
+from peaqx.reporting.plots.scores import draw_agreement, draw_bitrate, draw_mov
+from peaqx.reporting.plots.style import legend, styles_of
 
 __all__ = ["agreement", "bitrate", "movs", "pattern"]
 
@@ -32,100 +28,129 @@ def __dir__() -> list[str]:
 
 
 def agreement(
-    scores: rows.Source,
+    scores: ScoreSource,
     measure: str | None = None,
     *,
-    grades: Grades | None = None,
+    grades: GradeSource | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Plot a measure, by default the ODG, against the listeners' grades and their 95 % intervals.
+    """Plot a measure against the listeners' grades and their 95 % intervals, and return the Axes.
 
     An ODG against SDGs also gets the ITU-R's tolerance scheme, and a ring on each pair outside it.
 
+    Args:
+        scores: A Dataset, lazy or not, or the path of a store.
+        measure: By default the ODG.
+        grades: A table of grades (a file or a DataFrame) to use instead of the stored ones.
+        ax: Where to draw; by default on a new pyplot figure.
+
     Example:
-        >>> peaqx.plot.agreement("test.zarr", "odg_advanced").figure.savefig("agreement.pdf")
+        >>> ax = peaqx.plot.agreement("scores.zarr", "odg_basic")
+        >>> ax.get_xlabel(), ax.get_ylabel()
+        ("Listeners' MUSHRA", 'Basic ODG')
+        >>> ax.figure.savefig("agreement.pdf")
     """
-    measured = Measured.of(scores, grades, graded=True)
-    measure = measured.choose(measure)
-    plot_scores.draw_agreement(ax := drawing.axes_or_new(ax), measured, measure)
+    pairs = overview_table(scores, grades, need_grades=True)
+    measure = pairs.choose(measure)
+    ax = ax or _new_axes()
+    draw_agreement(ax, pairs, measure)
     return ax
 
 
 def bitrate(
-    scores: rows.Source,
+    scores: ScoreSource,
     measure: str | None = None,
     *,
-    grades: Grades | None = None,
+    grades: GradeSource | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Plot each codec's mean over items against bitrate in kbit/s, with 95 % intervals.
+    """Plot each codec's mean over items against bitrate, with 95 % intervals, and return the Axes.
 
-    `measure` is by default the ODG, and may also name the listeners' grade. A mean that lacks
-    items is corrected for how hard they are. A codec without a bitrate is a dashed level.
+    A mean that lacks items is corrected for how hard they are. A codec without a bitrate is a
+    dashed level.
+
+    Args:
+        scores: A Dataset, lazy or not, or the path of a store.
+        measure: By default the ODG. It may also name the listeners' grade.
+        grades: A table of grades (a file or a DataFrame) to use instead of the stored ones.
+        ax: Where to draw; by default on a new pyplot figure.
 
     Example:
-        >>> peaqx.plot.bitrate("test.zarr", "mushra")
+        >>> peaqx.plot.bitrate("scores.zarr", "mushra").get_xlabel()
+        'Bitrate (kbit/s)'
     """
-    measured = Measured.of(scores, grades)
-    if measure is not None and measure == measured.grade:
-        column, title = GRADE, measured.grade_title
-    else:
-        column = measured.choose(measure)
-        title = measured.title(column)
-    means, styles = measured.means(column), drawing.styles_of(measured.rows.codec)
-    plot_scores.draw_bitrate(ax := drawing.axes_or_new(ax), means, title, styles)
+    pairs = overview_table(scores, grades)
+    ranking = rank(pairs, GRADE if measure and measure == pairs.grade else pairs.choose(measure))
+    ax = ax or _new_axes()
+    draw_bitrate(ax, pairs, ranking)
     return ax
 
 
 def movs(
-    scores: rows.Source,
+    scores: ScoreSource,
     measures: str | Sequence[str] | None = None,
     *,
-    grades: Grades | None = None,
+    grades: GradeSource | None = None,
     ax: Axes | Sequence[Axes] | None = None,
 ) -> list[Axes]:
     """Plot measures against the listeners' grades, a panel for each, and return the panels.
 
-    `measures` may hold wildcards; by default they are all MOVs, the best correlated first. `ax`
-    is an Axes for each, or a single one whose place the panels share.
+    Args:
+        scores: A Dataset, lazy or not, or the path of a store.
+        measures: Names, with wildcards if you like; by default all MOVs, the best correlated first.
+        grades: A table of grades (a file or a DataFrame) to use instead of the stored ones.
+        ax: An Axes for each measure, or a single one whose place the panels share; by default
+            they go on a new pyplot figure.
 
     Example:
-        >>> peaqx.plot.movs("test.zarr", ["ADBB", "Avg*"])
+        >>> len(peaqx.plot.movs("scores.zarr", ["ADBB", "Avg*"]))
+        3
     """
-    measured = Measured.of(scores, grades, graded=True)
-    names = rows.matching(measures or [], measured.measures)
-    names = names or measured.strongest_first(measured.movs())
+    pairs = overview_table(scores, grades, need_grades=True)
+    names = matching(measures or [], pairs.measures) or pairs.movs()
     panels = _panels(ax, len(names))
     for panel, name in zip(panels, names, strict=True):
-        plot_scores.draw_mov(panel, measured, name)
+        draw_mov(panel, pairs, name)
     if ax is None:
-        drawing.legend(panels[0].figure, drawing.styles_of(measured.rows["codec"]))
+        legend(panels[0].figure, styles_of(pairs.rows["codec"]))
     return panels
 
 
 def pattern(values: xr.DataArray, *, ax: Axes | None = None, **look: Any) -> Axes:
-    """Plot one pair's pattern over time and Bark, or its per-frame values over time.
+    """Plot one pair's pattern over time and Bark, or its per-frame values, and return the Axes.
 
-    `values` is (frame, band) or (frame,), with or without channels, of which the greater value is
-    shown. Excitations, and all else whose attribute `units` is "power", are shown in dB. Arithmetic
-    keeps that attribute, so after a logarithm of your own add `.assign_attrs(units="dB")`. Further
-    keywords, such as `cmap` and `vmax`, go to matplotlib's `pcolormesh` or `plot`. Only this pair
-    is read or computed.
+    Excitations, and all else whose attribute `units` is "power", are shown in dB. Arithmetic keeps
+    that attribute, so after a logarithm of your own add `.assign_attrs(units="dB")`.
+
+    Args:
+        values: (frame, band) or (frame,), with or without channels, of which the greater value is
+            shown. Only this pair is read or computed.
+        ax: Where to draw; by default on a new pyplot figure.
+        **look: Keywords for matplotlib's `pcolormesh` or `plot`, such as `cmap` and `vmax`.
 
     Example:
-        >>> peaqx.plot.pattern(scores.basic_nmr.sel(item="harp", codec="opus", bitrate=32))
+        >>> nmr = peaqx.open_store("scores.zarr").basic_nmr
+        >>> peaqx.plot.pattern(nmr.sel(item="item0", codec="opus", bitrate=32)).get_ylabel()
+        'Pitch (Bark)'
     """
-    values = plot_pattern.prepared(values)
-    plot_pattern.draw_pattern(ax := drawing.axes_or_new(ax), values, **look)
+    values = prepared(values)
+    ax = ax or _new_axes()
+    draw_pattern(ax, values, **look)
     return ax
+
+
+def _new_axes(inches: tuple[float, float] | None = None) -> Axes:
+    """Only a figure that pyplot knows appears in a notebook, or with `plt.show()`."""
+    from matplotlib import pyplot
+
+    return pyplot.subplots(figsize=inches, layout="constrained")[1]
 
 
 def _panels(ax: Axes | Sequence[Axes] | None, count: int) -> list[Axes]:
     across = math.ceil(math.sqrt(count))
     down = math.ceil(count / across)
     if ax is None:
-        inches = _PANEL_INCHES * max(across, 2), _PANEL_INCHES * max(down, 1.5)
-        (ax := drawing.axes_or_new(None)).figure.set(size_inches=inches)
+        ax = _new_axes((_PANEL_INCHES * max(across, 2), _PANEL_INCHES * max(down, 1.5)))
     given: list[Axes] = list(np.ravel(np.array(ax, object)))
     if len(given) >= count:
         return given[:count]

@@ -1,7 +1,8 @@
-"""The agreement of every measure with the listeners, as one table."""
+"""`correlate`: the agreement of every measure with the listeners, as one table."""
 
+from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,19 +10,21 @@ import pandas as pd
 import xarray as xr
 
 from peaqx.analysis import agreement
-from peaqx.analysis.agreement import GROUP, ITEM, POINT, Cloud
+from peaqx.analysis.agreement import GROUP, ITEM, POINT, Scatter, pooled_coefficients
+from peaqx.analysis.joining import GradeSource
+from peaqx.analysis.measures import ODGS, matching, split_names
 from peaqx.analysis.pair_table import (
     CI95,
     GRADE,
     SCALE,
     STORE,
-    Graded,
-    Grades,
-    explain,
-    gather,
+    PairTable,
+    explain_left_out,
+    graded_table,
     open_all,
+    strongest_first,
 )
-from peaqx.analysis.rows import Source, listed, matching, names_of
+from peaqx.analysis.rows import ScoreSource, item_numbers, names_of
 from peaqx.analysis.statistics import bootstrap
 from peaqx.analysis.statistics.coefficients import COEFFICIENTS
 from peaqx.errors import PeaqxError
@@ -59,14 +62,14 @@ ITU_CRITERIA = {
     "too_sensitive_names": "the outliers graded too low, worst first",
     "too_deaf_names": "the outliers graded too high, worst first",
 }
-_USUAL_RIVALS = ("odg_basic", "odg_advanced")
+_LISTS = ("too_sensitive_names", "too_deaf_names")
 
 
 def correlate(
-    scores: Source | Sequence[Source],
+    scores: ScoreSource | Sequence[ScoreSource],
     *,
     measures: str | Sequence[str] | None = None,
-    grades: Grades | None = None,
+    grades: GradeSource | None = None,
     by: str | Sequence[str] | None = None,
     within: str | Sequence[str] | None = None,
     merge: bool = False,
@@ -90,132 +93,131 @@ def correlate(
     Returns:
         One variable per statistic along `measure`. Correlations are signed and come before any
         mapping; errors are in the grade's units. What is undefined is NaN, and `message` says
-        why. With groups, `group_n` and `group_pearson` (and so on) lie along `group` as well.
+        why. The attribute `notes` sums the messages up in sentences. With groups, `group_n` and
+        `group_pearson` (and so on) lie along `group` as well.
 
     Example:
-        >>> table = peaqx.correlate("test.zarr", by=["codec", "bitrate"])
-        >>> table["pearson"].sel(measure="odg_basic")
+        >>> table = peaqx.correlate("scores.zarr", measures="odg_*", by=["codec", "bitrate"])
+        >>> table["measure"].values.tolist(), table["n"].item(), table.attrs["grade"]
+        (['odg_basic'], 4, 'mushra')
     """
     if not isinstance(resamples, int | np.integer) or resamples < 0:
         raise PeaqxError(f"resamples must be a whole number from 0 up, not {resamples!r}.")
-    stores = open_all(scores)
-    wanted = listed(measures) or ["*"]
-    graded = gather(stores, wanted + listed(against), grades)
-    if merge and len(graded.scales) > 1:
-        raise PeaqxError(f"Grades on different scales ({', '.join(graded.scales)}) cannot merge.")
-    pooled = [STORE] if len(stores) > 1 and not merge else []
-    within = list(dict.fromkeys([*pooled, *listed(within)]))
-    graded = _numbered(graded, listed(by), within)
-    counts = bootstrap.draw_items(graded.rows[ITEM].max() + 1, resamples=resamples, seed=seed)
-    judge = _Judge(graded, listed(by), within, counts, _rival(graded.measures, against))
-    return judge.table().assign_attrs(resamples=int(resamples), seed=int(seed))
+    stores, baselines = open_all(scores), split_names(against)
+    pairs = graded_table(stores, (split_names(measures) or ["*"]) + baselines, grades)
+    if merge and len(pairs.scales) > 1:
+        raise PeaqxError(f"Grades on different scales ({', '.join(pairs.scales)}) cannot merge.")
+    groups = split_names(within)
+    if len(stores) > 1 and not merge:
+        groups.insert(0, STORE)
+    usual = [name for name in ODGS if name in pairs.measures]
+    baseline = matching(baselines or usual or "*", pairs.measures)[0]
+    groups = list(dict.fromkeys(groups))
+    return Correlation(pairs, baseline, split_names(by), groups, resamples, seed).to_dataset()
 
 
-def _rival(measures: list[str], against: str | None) -> str:
-    if listed(against):
-        return matching(listed(against), measures)[0]
-    return next((name for name in _USUAL_RIVALS if name in measures), measures[0])
+class Correlation:
+    """The work of `correlate` on a table of pairs. All measures go through the same resamples.
 
+    `against` is the exact name of a measure. The other arguments are those of `correlate`.
+    """
 
-def _numbered(graded: Graded, by: list[str], within: list[str]) -> Graded:
-    """Number the items, points and groups, in an order that does not depend on that of the rows."""
-    rows = graded.rows
-    for name in (*by, *within):
-        if name not in rows:
-            known = [c for c in rows if c not in (*graded.measures, GRADE, CI95, SCALE)]
-            raise PeaqxError(f"The scores have no coordinate {name!r}, only {', '.join(known)}.")
+    def __init__(
+        self,
+        pairs: PairTable,
+        against: str,
+        by: Sequence[str] = (),
+        within: Sequence[str] = (),
+        resamples: int = bootstrap.RESAMPLES,
+        seed: int = 0,
+    ) -> None:
+        self.pairs = _numbered(pairs, by, within)
+        self.against, self.by, self.within, self.seed = against, by, within, seed
+        items = self.pairs.rows[ITEM].max() + 1
+        self.counts = bootstrap.draw_items(items, resamples=resamples, seed=seed)
+        self.groups = {
+            name: agreement.scatters_of(self.pairs.usable(name), name, by, self.counts)
+            for name in pairs.measures
+        }
 
-    def number(columns: list[str]) -> Any:
-        return rows.groupby(list(dict.fromkeys(columns)), dropna=False).ngroup() if columns else 0
-
-    items = pd.factorize(rows["item"].astype(str).where(rows[GRADE].notna()), sort=True)[0]
-    numbers = {ITEM: items, POINT: number(by), GROUP: number(within)}
-    return replace(graded, rows=rows.assign(**numbers))
-
-
-@dataclass(frozen=True)
-class _Judge:
-    """What all measures share: the rows, their grouping, and the same resamples."""
-
-    graded: Graded
-    by: list[str]
-    within: list[str]
-    counts: Array
-    rival: str
-
-    def table(self) -> xr.Dataset:
-        measures = self.graded.measures
-        clouds = {name: self._clouds(name, [name]) for name in measures}
-        found = [self._statistics(name, clouds) for name in measures]
-        names = STATISTICS | (ITU_CRITERIA if self.graded.scales == ["sdg"] else {})
+    def to_dataset(self) -> xr.Dataset:
+        found = {name: self._statistics(name) for name in self.pairs.measures}
+        long_names = STATISTICS | (ITU_CRITERIA if self.pairs.scales == ["sdg"] else {})
         variables = {
-            name: ("measure", _column(name, found), {"long_name": long_name})
-            for name, long_name in names.items()
+            name: ("measure", _column(name, list(found.values())), {"long_name": long_name})
+            for name, long_name in long_names.items()
         }
         attrs = {
-            "grade": ", ".join(self.graded.scales),
-            "against": self.rival,
+            "grade": ", ".join(self.pairs.scales),
+            "against": self.against,
             "by": ", ".join(self.by),
             "within": ", ".join(self.within),
-            "pairs": len(self.graded.rows),
+            "pairs": len(self.pairs.rows),
             "items": len(self.counts),
-            "unmatched_grades": self.graded.unmatched,
+            "unmatched_grades": self.pairs.unmatched,
+            "resamples": self.counts.shape[1] - 1,
+            "seed": int(self.seed),
         }
-        table = xr.Dataset(variables, {"measure": measures}, attrs)
-        return table.assign(self._groups(clouds)) if self.within else table
+        table = xr.Dataset(variables, {"measure": list(found)}, attrs)
+        best_first = strongest_first(table["pearson"].to_series())
+        table.attrs["notes"] = _notes({name: found[name]["remarks"] for name in best_first})
+        return table.assign(self._per_group()) if self.within else table
 
-    def _clouds(self, measure: str, needed: list[str]) -> dict[int, Cloud]:
-        return agreement.clouds_of(self.graded.usable(needed), measure, self.by, self.counts)
-
-    def _statistics(self, measure: str, clouds: dict[str, dict[int, Cloud]]) -> dict[str, Any]:
-        own = list(clouds[measure].values())
-        sound = [cloud for cloud in own if not cloud.problem]
-        left_out = self.graded.left_out([measure])
-        items = self.graded.usable([measure])[ITEM].nunique()
+    def _statistics(self, measure: str) -> dict[str, Any]:
+        groups = list(self.groups[measure].values())
+        correlated = [group for group in groups if not group.problem]
+        left_out = self.pairs.left_out(measure)
+        items = self.pairs.usable(measure)[ITEM].nunique()
         found: dict[str, Any] = {
-            "n": sum(len(cloud.x) for cloud in sound or own),
+            "n": sum(len(group.x) for group in correlated or groups),
             "left_out": sum(left_out.values()),
         }
-        if sound:
-            for name, resampled in zip(COEFFICIENTS, agreement.pool(sound), strict=True):
-                found |= _with_interval(name, resampled, items)
-            found |= agreement.errors(sound) if len(self.graded.scales) == 1 else {}
-            found |= self._advantage(measure, clouds) if measure != self.rival else {}
-        if own and self.graded.estimates_sdg(measure):
-            found |= agreement.itu_criteria(own)
-        remarks = [explain(left_out)] if left_out else []
-        return found | {"message": "; ".join(remarks + self._reasons(own, found, items))}
+        if correlated:
+            for name, resampled in zip(COEFFICIENTS, pooled_coefficients(correlated), strict=True):
+                found |= bootstrap.estimate(name, resampled, items)
+            if len(self.pairs.scales) == 1:
+                found |= agreement.errors(correlated)
+            if measure != self.against:
+                found |= self._advantage(measure)
+        if groups and self.pairs.has_itu_criteria(measure):
+            found |= agreement.itu_criteria(groups)
+        remarks = [explain_left_out(left_out)] if left_out else []
+        remarks += self._reasons_for_nan(groups, found, items)
+        return found | {"remarks": remarks, "message": "; ".join(remarks)}
 
-    def _advantage(self, measure: str, clouds: dict[str, dict[int, Cloud]]) -> dict[str, float]:
+    def _advantage(self, measure: str) -> dict[str, float]:
         """The paired test, on the pairs and groups for which both measures have a value."""
-        both = [measure, self.rival]
-        shared = self.graded.usable(both)
-        ours, theirs = (
-            clouds[name]
-            if len(self.graded.usable([name])) == len(shared)
-            else self._clouds(name, both)
-            for name in both
-        )
-        groups = [group for group in ours if not (ours[group].problem or theirs[group].problem)]
-        if not groups:
+        shared = self.pairs.usable(measure, self.against)
+        tested, baseline = self._groups_on(shared, measure), self._groups_on(shared, self.against)
+        numbers = [n for n in tested if not (tested[n].problem or baseline[n].problem)]
+        if not numbers:
             return {}
-        r, rival_r = (agreement.pool([side[g] for g in groups])[0] for side in (ours, theirs))
-        advantage, items = np.round(np.abs(r) - np.abs(rival_r), 12), shared[ITEM].nunique()
+        r = pooled_coefficients([tested[n] for n in numbers])[0]
+        baseline_r = pooled_coefficients([baseline[n] for n in numbers])[0]
+        advantage, items = np.round(np.abs(r) - np.abs(baseline_r), 12), shared[ITEM].nunique()
         p = bootstrap.p_value(advantage, items)
-        return _with_interval("advantage", advantage, items) | {"advantage_p": p}
+        return bootstrap.estimate("advantage", advantage, items) | {"advantage_p": p}
 
-    def _reasons(self, clouds: list[Cloud], found: dict[str, Any], items: int) -> list[str]:
-        problems = [cloud.problem for cloud in clouds if cloud.problem]
-        if not clouds:
+    def _groups_on(self, rows: pd.DataFrame, measure: str) -> dict[int, Scatter]:
+        """A measure's groups on some of its usable rows. Mostly they are all, and known already."""
+        if len(rows) == len(self.pairs.usable(measure)):
+            return self.groups[measure]
+        return agreement.scatters_of(rows, measure, self.by, self.counts)
+
+    def _reasons_for_nan(
+        self, groups: list[Scatter], found: dict[str, Any], items: int
+    ) -> list[str]:
+        problems = [group.problem for group in groups if group.problem]
+        if not groups:
             return ["no pair has both a value and a grade"]
-        if len(problems) == len(clouds):
+        if len(problems) == len(groups):
             return [f"no group has a correlation ({problems[0]})"] if self.within else problems
         reasons = []
         if problems:
-            reasons.append(f"{len(problems)} of {len(clouds)} groups left out ({problems[0]})")
+            reasons.append(f"{len(problems)} of {len(groups)} groups left out ({problems[0]})")
         if items < bootstrap.FEWEST_ITEMS:
             reasons.append(f"intervals need {bootstrap.FEWEST_ITEMS} items, not {items}")
-        if len(self.graded.scales) > 1:
+        if len(self.pairs.scales) > 1:
             reasons.append("errors on different scales cannot be pooled")
         elif "rmse" not in found:
             reasons.append("too few points for the cubic")
@@ -223,24 +225,50 @@ class _Judge:
             reasons.append("rmse* and the like need the interval (_ci95) of every grade")
         return reasons
 
-    def _groups(self, clouds: dict[str, dict[int, Cloud]]) -> xr.Dataset:
-        firsts = self.graded.rows.drop_duplicates(GROUP).sort_values(GROUP)
-        values = np.full((1 + len(COEFFICIENTS), len(clouds), len(firsts)), np.nan)
-        for row, groups in enumerate(clouds.values()):
-            for group, cloud in groups.items():
-                values[:, row, group] = [len(cloud.x), *cloud.resampled[:, 0]]
-        columns = {"n": np.nan_to_num(values[0]).astype(int)}
-        columns |= dict(zip(COEFFICIENTS, values[1:], strict=True))
-        variables = {f"group_{name}": (("measure", "group"), v) for name, v in columns.items()}
-        return xr.Dataset(variables, {"group": names_of(firsts, self.within)})
+    def _per_group(self) -> xr.Dataset:
+        """Each group's own number of points and coefficients, along measure and group."""
+        first_rows = self.pairs.rows.drop_duplicates(GROUP).sort_values(GROUP)
+        points = np.zeros((len(self.groups), len(first_rows)), int)
+        r = np.full((len(COEFFICIENTS), *points.shape), np.nan)
+        for row, groups in enumerate(self.groups.values()):
+            for number, group in groups.items():
+                points[row, number], r[:, row, number] = len(group.x), group.resampled[:, 0]
+        columns = zip(("n", *COEFFICIENTS), (points, *r), strict=True)
+        variables = {f"group_{name}": (("measure", "group"), values) for name, values in columns}
+        return xr.Dataset(variables, {"group": names_of(first_rows, self.within)})
 
 
-def _with_interval(name: str, resampled: Array, items: int) -> dict[str, float]:
-    low, high = bootstrap.interval(resampled, items)
-    return {name: resampled[0], f"{name}_low": low, f"{name}_high": high}
+def _numbered(pairs: PairTable, by: Sequence[str], within: Sequence[str]) -> PairTable:
+    """Number the items, points and groups, in an order that does not depend on that of the rows."""
+    rows, graded = pairs.rows, pairs.usable()
+    for name in (*by, *within):
+        if name not in rows:
+            known = [c for c in rows if c not in (*pairs.measures, GRADE, CI95, SCALE)]
+            raise PeaqxError(f"The scores have no coordinate {name!r}, only {', '.join(known)}.")
+
+    def number(columns: Sequence[str]) -> Any:
+        return rows.groupby(list(dict.fromkeys(columns)), dropna=False).ngroup() if columns else 0
+
+    # An item without any grade is not among those that the bootstrap draws.
+    items = pd.Series(item_numbers(graded), graded.index).reindex(rows.index, fill_value=-1)
+    numbers = {ITEM: items, POINT: number(by), GROUP: number(within)}
+    return replace(pairs, rows=rows.assign(**numbers))
 
 
 def _column(name: str, found: list[dict[str, Any]]) -> Array:
-    if name.endswith("_names"):
+    if name in _LISTS:
         return pd.Series([row.get(name, []) for row in found], dtype=object).to_numpy()
     return np.array([row.get(name, np.nan) for row in found], object if name == "message" else None)
+
+
+def _notes(remarks_by_measure: dict[str, list[str]]) -> list[str]:
+    """A sentence for each remark, which names the measures that share it."""
+    sharing = defaultdict(list)
+    for measure, remarks in remarks_by_measure.items():
+        for remark in remarks:
+            sharing[remark].append(measure)
+    notes = []
+    for remark, measures in sharing.items():
+        is_general = len(measures) == len(remarks_by_measure) > 1
+        notes.append(f"{'All measures' if is_general else ', '.join(measures)}: {remark}.")
+    return notes

@@ -1,141 +1,240 @@
-"""Scores from one or more stores, joined with the listeners' grades."""
+"""The table of pairs with their measures and grades, which every analysis, plot and report reads.
+
+`graded_table` makes it for statistics, from one or more stores. `overview_table` makes it for
+rankings and plots, from one store that may lack grades or be scored per segment.
+"""
 
 import os
+from collections import ChainMap
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from peaqx.analysis.joining import Grades, join, open_table
-from peaqx.analysis.measures import Meaning, meaning_of
+from peaqx.analysis.joining import GradeSource, join, open_table
+from peaqx.analysis.measures import ODGS, Measure, matching
 from peaqx.analysis.rows import (
-    GRADES,
-    Source,
+    ScoreSource,
     grade_of,
-    matching,
     measures_of,
+    open_scores,
     pair_dims,
     rows_of,
-    scores_of,
+    without_patterns,
 )
-from peaqx.analysis.statistics.criteria import estimates_sdg
-from peaqx.corpus.formats.grade_table import read_grades
+from peaqx.corpus.tables.grades import read_grades
 from peaqx.errors import PeaqxError
+from peaqx.findings import untrusted_mask
+from peaqx.scales import GRADES, SCALES
 
 STORE = "store"
 GRADE, CI95, SCALE = "the grade", "the interval", "the scale"
-"""Columns whose names no variable has."""
+"""Columns of the table. The spaces keep their names apart from those of variables."""
+
+_DISTORTION_INDICES = ("di_basic", "di_advanced")
+_ENOUGH_VALUES = 0.9
 
 
 @dataclass(frozen=True)
-class Graded:
+class PairTable:
     """Every pair that is not absent, graded or not.
 
     Attributes:
-        rows: As from `rows_of`, with the columns `item`, GRADE, CI95, SCALE and, for several
-            stores, STORE.
-        measures: The columns that are measures.
-        unmatched: How many of the grades that were joined belong to no pair.
-        meanings: Of each measure.
+        rows: As from `rows_of`, and always with the columns `findings`, `message`, GRADE (the
+            listeners' mean), CI95 (the half-width of its interval) and SCALE (its name, such as
+            "mos"). With several stores, STORE names each row's.
+        measures: The columns that are measures, with their descriptions.
+        dims: The columns that were dimensions of the scores, or of the first of several stores.
+        unmatched: How many grades of a separate table belong to no pair.
     """
 
     rows: pd.DataFrame
-    measures: list[str]
-    unmatched: int
-    meanings: dict[str, Meaning]
+    measures: dict[str, Measure]
+    dims: list[str]
+    unmatched: int = 0
+
+    @staticmethod
+    def of(scores: xr.Dataset, measures: Sequence[str]) -> "PairTable":
+        """The scores as they are, with those of `measures` that they hold."""
+        rows, grade = rows_of(scores, measures), grade_of(scores)
+        rows["findings"] = rows.get("findings", 0)
+        rows["message"] = rows["message"].fillna("") if "message" in rows else ""
+        rows[GRADE], rows[CI95] = rows.get(grade, np.nan), rows.get(f"{grade}_ci95", np.nan)
+        rows[SCALE] = grade
+        described = {name: Measure.of(scores[name]) for name in measures if name in scores}
+        return PairTable(rows, described, pair_dims(scores))
 
     @property
     def scales(self) -> list[str]:
         return list(self.rows[SCALE].unique())
 
-    def estimates_sdg(self, measure: str) -> bool:
-        """Whether a measure is on the SDG's own scale, so that the ITU-R's criteria apply to it."""
-        return estimates_sdg(measure, self.meanings[measure].scale)
+    @property
+    def grade(self) -> str | None:
+        """The name of the listeners' scale, if any pair has a grade."""
+        return self.scales[0] if self.rows[GRADE].notna().any() else None
 
-    def usable(self, measures: Sequence[str]) -> pd.DataFrame:
+    def title(self, column: str) -> str:
+        """The name of a measure, or of GRADE, on an axis or over a column."""
+        if column == GRADE:
+            return f"Listeners' {SCALES[self.scales[0]].abbreviation}"
+        return self.measures[column].title
+
+    def usable(self, *measures: str) -> pd.DataFrame:
         """The rows that have a grade and a value of each of these measures."""
-        return self.rows[self.rows[[GRADE, *measures]].notna().all(axis=1)]
+        return self.rows.dropna(subset=[GRADE, *measures])
 
-    def left_out(self, measures: Sequence[str]) -> dict[str, int]:
-        """How many of the other rows there are, by reason."""
-        rows = self.rows.drop(self.usable(measures).index)
+    def left_out(self, *measures: str) -> dict[str, int]:
+        """How many rows are not usable, by reason."""
+        rows = self.rows.drop(self.usable(*measures).index)
         lacking = rows[list(measures)].isna().any(axis=1)
         reasons = rows["status"].replace("ok", "without a value").where(lacking, "without a grade")
         return {str(reason): int(count) for reason, count in reasons.value_counts().items()}
 
+    def misleading_findings(self, measure: str) -> pd.Series:
+        """For each row, the bits of the findings for which its value cannot be trusted."""
+        return self.rows["findings"] & untrusted_mask(measure)
 
-def explain(left_out: dict[str, int]) -> str:
+    def has_itu_criteria(self, measure: str) -> bool:
+        """Whether the listeners gave SDGs and the measure estimates them, as the criteria need."""
+        return self.scales == ["sdg"] and self.measures[measure].estimates_sdg
+
+    def direction(self, column: str) -> int:
+        """1 if more of a measure, or of GRADE, is better, and -1 if less is.
+
+        A measure that does not declare it is taken to rise with quality, unless it falls with the
+        grades or, failing those, with the ODG or the bitrate.
+        """
+        if better := "higher" if column == GRADE else self.measures[column].better:
+            return 1 if better == "higher" else -1
+        guides = [name for name in (GRADE, *ODGS, "bitrate") if name in self.rows]
+        trends = self.rows[[column, *guides]].corr("spearman").iloc[0, 1:].dropna()
+        return -1 if len(trends) and trends.iloc[0] < 0 else 1
+
+    def choose(self, name: str | None) -> str:
+        """The measure named, or else the most usual grade that nearly all scored pairs have."""
+        if name:
+            return matching(name, self.measures)[0]
+        counts = self.rows[list(self.measures)].count()
+        grades = [name for name, measure in self.measures.items() if measure.scale and counts[name]]
+        candidates = [name for name in (*ODGS, *grades) if name in grades] or list(self.measures)
+        enough = _ENOUGH_VALUES * counts[candidates].max()
+        return next(name for name in candidates if counts[name] >= enough)
+
+    def movs(self) -> list[str]:
+        """The measures that are no grade or distortion index, or else all; strongest first."""
+        names = strongest_first(self.rows[[GRADE, *self.measures]].corr().iloc[0, 1:])
+        movs = [n for n in names if not self.measures[n].scale and n not in _DISTORTION_INDICES]
+        return movs or names
+
+
+def strongest_first(correlations: pd.Series) -> list[str]:
+    """The names of measures by the size of their correlation; those without one come last."""
+    return list(correlations.abs().sort_values(ascending=False, kind="stable").index)
+
+
+def explain_left_out(left_out: dict[str, int]) -> str:
     """Such as "3 pairs left out: 2 failed, 1 without a grade"."""
     total = sum(left_out.values())
     reasons = ", ".join(f"{count} {reason}" for reason, count in left_out.items())
     return f"{total} pair{'s' * (total != 1)} left out: {reasons}"
 
 
-def open_all(sources: Source | Sequence[Source]) -> dict[str, xr.Dataset]:
+def open_all(sources: ScoreSource | Sequence[ScoreSource]) -> dict[str, xr.Dataset]:
     """Each store or Dataset under a name for messages: its path, or its place in the list."""
-    listed = list(sources) if isinstance(sources, list | tuple) else [sources]
-    if not listed:
+    given = list(sources) if isinstance(sources, list | tuple) else [sources]
+    if not given:
         raise PeaqxError("No scores were given.")
     opened = {}
-    for number, source in enumerate(listed, 1):
-        unnamed = f"scores {number}" if len(listed) > 1 else "the Dataset"
+    for number, source in enumerate(given, 1):
+        unnamed = f"scores {number}" if len(given) > 1 else "the Dataset"
         name = os.fspath(source) if isinstance(source, str | os.PathLike) else unnamed
         if name in opened:
             raise PeaqxError(f"{name} is given twice.")
-        opened[name] = scores_of(source)  # type: ignore[arg-type]
+        opened[name] = open_scores(source)  # type: ignore[arg-type]
     return opened
 
 
-def gather(
+def graded_table(
     stores: dict[str, xr.Dataset],
-    measures: Sequence[str] = ("*",),
-    grades: Grades | None = None,
+    measures: Sequence[str],
+    grades: GradeSource | None,
     *,
     need_grades: bool = True,
-) -> Graded:
-    """Compute the wanted measures and put the grades beside them; `grades` replace stored ones."""
-    offered = list(dict.fromkeys(name for s in stores.values() for name in measures_of(s)))
-    if not offered:
-        raise PeaqxError(f"There is no measure in {', '.join(stores)}. Score the corpus first.")
-    _check_named(stores, set(measures) - set(offered))
-    wanted = matching(measures, offered)
-    table = None if grades is None else open_table(grades, read_grades)
+) -> PairTable:
+    """The pairs of all `stores` (from `open_all`) in one table, which always has a column `item`.
+
+    `measures` may hold wildcards. `grades` replace the stored ones. Infinite values become NaN.
+    Pairs without an item are numbered, and a measure is described as in the first store with it.
+    """
+    wanted = _wanted_measures(stores, measures)
+    separate = None if grades is None else open_table(grades, read_grades)
     for name, scores in stores.items():
-        _check(name, scores, need_grades and table is None)
-    parts = {name: _rows(scores, wanted) for name, scores in stores.items()}
-    if len(parts) > 1:
-        parts = {name: rows.assign(**{STORE: name}) for name, rows in parts.items()}
-    rows = pd.concat(parts.values(), ignore_index=True)
+        _check_gradable(name, scores, need_grades=need_grades and separate is None)
+    tables = [PairTable.of(scores, wanted) for scores in stores.values()]
+    for name, table in zip(stores, tables, strict=True):
+        table.rows["item"] = table.rows.get("item", table.rows.index)
+        if len(stores) > 1:
+            table.rows[STORE] = name
+    rows, unmatched = pd.concat([table.rows for table in tables], ignore_index=True), 0
     if rows.empty:
         raise PeaqxError(f"There is no pair in {', '.join(stores)}.")
-    unmatched = 0
-    if table is not None:
-        scale, values, unmatched = join(rows, *table)
-        rows = rows.assign(**{GRADE: values[:, 0], CI95: values[:, 1], SCALE: scale})
+    if separate is not None:
+        rows[SCALE], rows[[GRADE, CI95]], unmatched = join(rows, *separate)
     numbers = [*wanted, GRADE, CI95]
     rows[numbers] = rows[numbers].astype(float).replace([np.inf, -np.inf], np.nan)
     if need_grades and rows[GRADE].isna().all():
         raise PeaqxError(
             f"No pair of {', '.join(stores)} has a grade. Add them with --grades FILE."
         )
-    meanings = {n: meaning_of(next(s[n] for s in stores.values() if n in s)) for n in wanted}
-    return Graded(rows, wanted, unmatched, meanings)
+    described = ChainMap(*(table.measures for table in tables))
+    return PairTable(rows, {name: described[name] for name in wanted}, tables[0].dims, unmatched)
 
 
-def _check_named(stores: dict[str, xr.Dataset], no_measures: set[str]) -> None:
-    """A variable that is there, but with more than one value for a pair, is not just missing."""
+def overview_table(
+    source: ScoreSource, grades: GradeSource | None = None, *, need_grades: bool = False
+) -> PairTable:
+    """All measures of one store, in a table that always has `item`, `codec` and `bitrate`.
+
+    A pair that was scored per segment gets the mean of its segments, and the number of those that
+    have a value in the column `segment_count_column(measure)`.
+    """
+    [(name, scores)] = open_all([source]).items()
+    if "segment" in scores.dims:
+        scores = _mean_over_segments(without_patterns(scores).compute())
+    table = graded_table({name: scores}, ["*"], grades, need_grades=need_grades)
+    rows = table.rows
+    rows = rows.assign(codec=rows.get("codec", ""), bitrate=rows.get("bitrate", 0.0))
+    return replace(table, rows=rows.astype({"codec": str}))
+
+
+def segment_count_column(measure: str) -> str:
+    return f"segments of {measure}"
+
+
+def _mean_over_segments(scores: xr.Dataset) -> xr.Dataset:
+    names = [name for name in measures_of(scores) if "segment" in scores[name].dims]
+    means = {name: scores[name].mean("segment", keep_attrs=True) for name in names}
+    counts = {segment_count_column(name): scores[name].count("segment") for name in names}
+    return scores.assign(means).assign_coords(counts).drop_dims("segment")
+
+
+def _wanted_measures(stores: dict[str, xr.Dataset], patterns: Sequence[str]) -> list[str]:
+    offered = dict.fromkeys(name for scores in stores.values() for name in measures_of(scores))
+    if not offered:
+        raise PeaqxError(f"There is no measure in {', '.join(stores)}. Score the corpus first.")
     for scores in stores.values():
-        for name in no_measures & set(map(str, scores.data_vars)):
+        for name in (set(patterns) - set(offered)) & set(map(str, scores.data_vars)):
             if extra := [dim for dim in scores[name].dims if dim not in pair_dims(scores)]:
                 raise PeaqxError(
                     f"{name} has several values for a pair, along {extra[0]!r}. Select or average "
                     "them, or broadcast the grades along that dimension to make groups of it."
                 )
+    return matching(patterns, offered)
 
 
-def _check(name: str, scores: xr.Dataset, need_grades: bool) -> None:
+def _check_gradable(name: str, scores: xr.Dataset, *, need_grades: bool) -> None:
     if "segment" in scores.dims:
         raise PeaqxError(
             f"The scores in {name} are per segment, but listeners grade whole pairs. Score without "
@@ -146,11 +245,3 @@ def _check(name: str, scores: xr.Dataset, need_grades: bool) -> None:
             f"There are no listeners' grades ({', '.join(GRADES)}) in {name}. Add them with "
             "--grades FILE (in Python, grades=)."
         )
-
-
-def _rows(scores: xr.Dataset, measures: list[str]) -> pd.DataFrame:
-    rows, grade = rows_of(scores, measures), grade_of(scores)
-    if "item" not in rows:
-        rows["item"] = np.arange(len(rows))
-    columns = {GRADE: rows.get(grade, np.nan), CI95: rows.get(f"{grade}_ci95", np.nan)}
-    return rows.assign(**columns, **{SCALE: grade})

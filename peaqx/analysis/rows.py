@@ -1,6 +1,5 @@
-"""Scores as a table with one row per pair, and which of its columns are measures and grades."""
+"""A Dataset of scores as a DataFrame with one row per pair, and the roles of its variables."""
 
-import fnmatch
 import os
 from collections.abc import Sequence
 from typing import Any
@@ -10,18 +9,19 @@ import pandas as pd
 import xarray as xr
 
 from peaqx.errors import PeaqxError
+from peaqx.scales import GRADE_VARIABLES, GRADES
 from peaqx.stages.old_messages import with_findings
 from peaqx.stages.status import BOOKKEEPING, FLAG_MEANINGS
 from peaqx.stages.variable import GRID
+from peaqx.units import Array
 
-GRADES = ("sdg", "mushra", "mos")
-Source = xr.Dataset | str | os.PathLike[str]
+ScoreSource = xr.Dataset | str | os.PathLike[str]
 """Scores, lazy or not, or the path or URL of a store."""
 
-_NO_MEASURES = {*GRID, *GRADES, *(f"{grade}_ci95" for grade in GRADES), *BOOKKEEPING}
+_NOT_MEASURES = {*GRID, *GRADE_VARIABLES, *BOOKKEEPING}
 
 
-def scores_of(source: Source) -> xr.Dataset:
+def open_scores(source: ScoreSource) -> xr.Dataset:
     """The scores that a user means by a Dataset or by the name of a store."""
     if isinstance(source, xr.Dataset):
         return with_findings(source)
@@ -42,86 +42,76 @@ def grade_of(scores: xr.Dataset) -> str | None:
 
 def pair_dims(scores: xr.Dataset) -> list[str]:
     """The dimensions that tell pairs, and their segments, apart: all but those of patterns."""
-    anchors = [name for name in ("status", grade_of(scores)) if name in scores.variables]
-    others = {str(dim) for name in anchors for dim in scores[name].dims} | {"segment"}
+    per_pair = [name for name in ("status", grade_of(scores)) if name in scores.variables]
+    others = {str(dim) for name in per_pair for dim in scores[name].dims} | {"segment"}
     return [dim for dim in (*GRID, *sorted(others - set(GRID))) if dim in scores.dims]
+
+
+def without_patterns(scores: xr.Dataset) -> xr.Dataset:
+    """Only the variables and coordinates that have at most one value per pair and segment."""
+    return scores.drop_dims(set(scores.dims) - set(pair_dims(scores)))
 
 
 def measures_of(scores: xr.Dataset) -> list[str]:
     """The objective measures: each number per pair that is no grade, interval or bookkeeping."""
-    dims = set(pair_dims(scores))
     return [
         str(name)
-        for name, variable in scores.data_vars.items()
-        if name not in _NO_MEASURES and variable.dtype.kind in "fiu" and set(variable.dims) <= dims
+        for name, variable in without_patterns(scores).items()
+        if name not in _NOT_MEASURES and variable.dtype.kind in "fiu"
     ]
 
 
-def listed(names: str | Sequence[str] | None) -> list[str]:
-    """Names from a list, or from text with commas between them."""
-    if isinstance(names, str):
-        return [name.strip() for name in names.split(",") if name.strip()]
-    return [] if names is None else [str(name) for name in names]
-
-
-def matching(patterns: str | Sequence[str], names: Sequence[str]) -> list[str]:
-    """The measures meant by names, which may hold wildcards as in `perceval_*`."""
-    found: list[str] = []
-    for pattern in listed(patterns):
-        matches = [name for name in names if name == pattern or fnmatch.fnmatchcase(name, pattern)]
-        if not matches:
-            raise PeaqxError(f"The scores have no measure {pattern!r}, only {', '.join(names)}.")
-        found += matches
-    return list(dict.fromkeys(found))
-
-
 def rows_of(scores: xr.Dataset, measures: Sequence[str] | None = None) -> pd.DataFrame:
-    """One row per pair that is not absent. Lazy scores are computed once, patterns never.
+    """One row per pair that is not absent. Lazy scores are computed once, and patterns never.
 
-    The columns are the coordinates that describe pairs, then the variables: all, or with
-    `measures` those and the ones that are no measure. `status` is a word; scores without one
-    get "ok", and a cell of theirs that holds no number at all counts as absent.
+    The columns are the coordinates that describe pairs, then the variables. If `measures` is
+    given, the other measures are left out. `status` is a word. Scores without a status get "ok",
+    and a cell of theirs that holds no number at all counts as absent.
     """
-    dims = pair_dims(scores)
+    sizes = {dim: scores.sizes[dim] for dim in pair_dims(scores)}
     unwanted = set() if measures is None else set(measures_of(scores)) - set(measures)
-    patterns = [name for name, v in scores.variables.items() if not set(v.dims) <= set(dims)]
-    scalars = scores.drop_vars([*patterns, *unwanted]).compute()
-    sizes = {dim: scores.sizes[dim] for dim in dims}
-    names = dict.fromkeys([*dims, *scalars.coords, *scalars.data_vars])
-    columns = {str(name): _spread(scalars, name, sizes) for name in names}
-    rows = pd.DataFrame(columns)
-    rows["status"] = _status_words(rows, scalars)
+    scores = without_patterns(scores).drop_vars(unwanted).compute()
+    names = dict.fromkeys([*sizes, *scores.coords, *scores.data_vars])
+    rows = pd.DataFrame({str(name): _column(scores[name], sizes) for name in names})
+    rows["status"] = _status_words(rows, scores)
     if "findings" in rows:  # `where` and `reindex` make floats of it.
         rows["findings"] = rows["findings"].fillna(0).astype("int64")
     return rows[rows["status"] != "absent"].reset_index(drop=True)
 
 
-def _spread(scalars: xr.Dataset, name: Any, sizes: dict[str, int]) -> Any:
-    values = scalars[name].variable.set_dims(sizes).values.ravel()
+def _column(array: xr.DataArray, sizes: dict[str, int]) -> Array:
+    values = array.variable.set_dims(sizes).values.ravel()
     return values.astype(object) if values.dtype.kind in "UT" else values
 
 
-def _status_words(rows: pd.DataFrame, scalars: xr.Dataset) -> Any:
+def _status_words(rows: pd.DataFrame, scores: xr.Dataset) -> Any:
     if "status" not in rows:
-        numbers = rows[[str(name) for name in scalars.data_vars]].select_dtypes("number")
+        numbers = rows[[str(name) for name in scores.data_vars]].select_dtypes("number")
         return np.where(numbers.notna().any(axis=1) | (numbers.shape[1] == 0), "ok", "absent")
     if not pd.api.types.is_numeric_dtype(rows["status"]):
         return rows["status"]
-    words = scalars["status"].attrs.get("flag_meanings", FLAG_MEANINGS).split()
+    words = scores["status"].attrs.get("flag_meanings", FLAG_MEANINGS).split()
     # `where` masks a cell by turning its status into NaN.
     return rows["status"].map(dict(enumerate(words))).fillna("absent")
 
 
 def names_of(rows: pd.DataFrame, columns: Sequence[str] = GRID) -> list[str]:
-    """What to call each row, such as "castanets / opus / 64". A bitrate of 0 is none."""
-
-    def name(labels: tuple[Any, ...]) -> str:
+    """What to call each row, such as "castanets / opus / 64". A bitrate of 0 is left out."""
+    present = [column for column in columns if column in rows]
+    names = []
+    for _, *labels in rows[present].itertuples(name=None):
         parts = [
             f"{label:g}" if isinstance(label, float) else str(label)
             for column, label in zip(present, labels, strict=True)
             if label != "" and (column, label) != ("bitrate", 0)
         ]
-        return " / ".join(parts) or "all"
+        names.append(" / ".join(parts) or "all")
+    return names
 
-    present = [column for column in columns if column in rows]
-    return [name(labels[1:]) for labels in rows[present].itertuples(name=None)]
+
+def item_numbers(rows: pd.DataFrame) -> Array:
+    """Each row's item as a number from 0, which does not depend on the order of the rows.
+
+    Items of the same name in two stores get one number, since their audio may well be the same.
+    """
+    return pd.factorize(rows["item"].astype(str), sort=True)[0]

@@ -36,8 +36,8 @@ def compare(
         tables = {"codecs": codecs.to_dict("records"), "pairs": pairs.to_dict("records")}
         print_json(result.attrs | tables)
     else:
-        for measure, own in codecs.groupby("measure"):
-            _print_codecs(own, measure)
+        for measure, rows in codecs.groupby("measure"):
+            _print_codecs(rows, measure)
             _print_pairs(pairs[pairs["measure"] == measure])
         print_text(_verdict(pairs, max_drop, result.attrs["passed"]))
     raise typer.Exit(not result.attrs["passed"])
@@ -55,8 +55,8 @@ def _numbers(rows: "pd.DataFrame", name: str, style: str, unit: str = "") -> lis
 
 
 def _ranges(rows: "pd.DataFrame", name: str, style: str) -> list[str]:
-    ends = zip(*(_numbers(rows, f"{name}_{end}", style) for end in ("low", "high")), strict=True)
-    return [interval(low, high) for low, high in ends]
+    low, high = _numbers(rows, f"{name}_low", style), _numbers(rows, f"{name}_high", style)
+    return list(map(interval, low, high))
 
 
 def _print_codecs(codecs: "pd.DataFrame", measure: Any) -> None:
@@ -74,7 +74,8 @@ def _print_codecs(codecs: "pd.DataFrame", measure: Any) -> None:
         }
     )
     explained = codecs[codecs["bd_message"] != ""].groupby("bd_message", sort=False)["codec"]
-    print(end="\n" * bool(len(explained)))
+    if len(explained):
+        print()
     for message, names in explained:
         print_text(f"No BD-rate for {', '.join(map(str, names))} where {message}.", "  ")
 

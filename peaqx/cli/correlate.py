@@ -5,15 +5,30 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from peaqx.cli.options import Json
-from peaqx.cli.statistics import GradesFile, Seed, Stores
 from peaqx.cli.terminal import interval, number, print_aside, print_json, print_table, print_text
 
 if TYPE_CHECKING:
+    import pandas as pd
     import xarray as xr
 
-Found = dict[str, dict[str, Any]]
+Stores = Annotated[
+    list[str], typer.Argument(metavar="STORE...", help="Stores written by `peaqx score`.")
+]
+GradesFile = Annotated[
+    str | None,
+    typer.Option(metavar="FILE", help="A table of grades to use instead of the stored ones."),
+]
+Seed = Annotated[int, typer.Option(min=0, metavar="N", help="Seed of the random numbers.")]
+
 _MOST_NAMES = 10
 _MOST_GROUPS = 20
+_CRITERIA = {
+    "AES": ("aes", ".2f"),
+    "outside tolerance": ("outside_tolerance", ".0f"),
+    "too sensitive": ("too_sensitive", ".0f"),
+    "too deaf": ("too_deaf", ".0f"),
+    "off by over 1": ("severe_outliers", ".0f"),
+}
 
 
 def _names(text: str) -> Any:
@@ -52,96 +67,87 @@ def correlate(
         resamples=resamples,
         seed=seed,
     )
-    found = {str(name): _plain(table.sel(measure=name)) for name in table["measure"].values}
     if unmatched := table.attrs["unmatched_grades"]:
         print_aside(f"warning: {unmatched} of the grades belong to no scored pair.")
     if as_json:
-        print_json(found)
+        print_json(_as_json(table))
     else:
-        _print_all(found, table.attrs)
+        _print_all(table)
 
 
-def _plain(row: "xr.Dataset") -> dict[str, Any]:
-    values = {str(name): variable.values.tolist() for name, variable in row.items()}
-    per_group = {name[6:]: values.pop(name) for name in list(values) if name.startswith("group_")}
-    if per_group:
-        values["groups"] = {
-            str(group): {name: column[index] for name, column in per_group.items()}
-            for index, group in enumerate(row["group"].values)
-        }
-    return values
+def _overall(table: "xr.Dataset") -> "pd.DataFrame":
+    return table.drop_dims("group", errors="ignore").to_dataframe()
 
 
-def _print_all(found: Found, attrs: dict[Any, Any]) -> None:
-    strength = {name: abs(row["pearson"]) for name, row in found.items()}
-    best_first = sorted(found, key=lambda name: -strength[name] if strength[name] >= 0 else 1)
-    found = {name: found[name] for name in best_first}
+def _as_json(table: "xr.Dataset") -> dict[str, Any]:
+    found: dict[str, Any] = _overall(table).to_dict("index")
+    if "group" in table.dims:
+        names = {f"group_{name}": name for name in ("n", "pearson", "spearman", "kendall")}
+        groups = table[list(names)].rename(names).to_dataframe()
+        for (measure, group), figures in zip(groups.index, groups.to_dict("records"), strict=True):
+            found[measure].setdefault("groups", {})[group] = figures
+    return found
+
+
+def _print_all(table: "xr.Dataset") -> None:
+    from peaqx.analysis.pair_table import strongest_first
+
+    table = table.sel(measure=strongest_first(table["pearson"].to_series()))
+    found, attrs = _overall(table), table.attrs
     heading = f"Agreement with {attrs['grade']}: {attrs['pairs']} pairs, {attrs['items']} items"
     heading += f", on means by {attrs['by']}" if attrs["by"] else ""
     print_text(heading + (f", pooled within {attrs['within']}" if attrs["within"] else ""))
-    print_table(_main_columns(found))
+    _print_statistics(found)
     print()
     print_text(
         "linear, rmse, rmse*: the error after a line, after a monotonic cubic, and beyond the "
         f"listeners' intervals. p: paired test of |Pearson| against {attrs['against']}, "
         "marked > (stronger) or < (weaker) below 0.05."
     )
-    _print_groups(found)
-    _print_criteria({name: row for name, row in found.items() if row.get("too_deaf", -1) >= 0})
-    _print_messages(found)
+    if 0 < table.sizes.get("group", 0) <= _MOST_GROUPS:
+        groups = table["group_pearson"].to_pandas()
+        columns = {str(group): list(map(number, r)) for group, r in groups.items()}
+        print_table({"Pearson per group": list(found.index)} | columns)
+    if "too_deaf" in found and found["too_deaf"].notna().any():
+        _print_criteria(found.dropna(subset="too_deaf"))
+    if attrs["notes"]:
+        print()
+    for note in attrs["notes"]:
+        print_text(note, "  ")
 
 
-def _main_columns(found: Found) -> dict[str, list[str]]:
-    def column(name: str, style: str = ".3f") -> list[str]:
-        return [number(row[name], style) for row in found.values()]
-
-    errors = ".1f" if any(row["rmse_linear"] >= 5 for row in found.values()) else ".3f"
-    ends = zip(column("pearson_low", "5.2f"), column("pearson_high", "5.2f"), strict=True)
-    return {
-        "measure": list(found),
-        "n": column("n", "d"),
-        "Pearson": column("pearson"),
-        "95 % range": [interval(low, high) for low, high in ends],
-        "p  ": [_verdict(row["advantage"], row["advantage_p"]) for row in found.values()],
-        "Spearman": column("spearman"),
-        "Kendall": column("kendall"),
-        "linear": column("rmse_linear", errors),
-        "rmse": column("rmse", errors),
-        "rmse*": column("rmse_star", errors),
-    }
+def _numbers(found: "pd.DataFrame", name: str, style: str = ".3f") -> list[str]:
+    return [number(value, style) for value in found[name]]
 
 
-def _verdict(advantage: float, p: float) -> str:
-    mark = "" if not p < 0.05 else " >" if advantage > 0 else " <"
-    return number(max(p, 0.001)) + mark.ljust(2)
-
-
-def _print_groups(found: Found) -> None:
-    groups = next(iter(found.values())).get("groups", {})
-    if 0 < len(groups) <= _MOST_GROUPS:
-        columns = {
-            group: [number(row["groups"][group]["pearson"]) for row in found.values()]
-            for group in groups
+def _print_statistics(found: "pd.DataFrame") -> None:
+    errors = ".1f" if found["rmse_linear"].max() >= 5 else ".3f"
+    low, high = _numbers(found, "pearson_low", "5.2f"), _numbers(found, "pearson_high", "5.2f")
+    print_table(
+        {
+            "measure": list(found.index),
+            "n": _numbers(found, "n", "d"),
+            "Pearson": _numbers(found, "pearson"),
+            "95 % range": list(map(interval, low, high)),
+            "p  ": list(map(_marked_p, found["advantage_p"], found["advantage"])),
+            "Spearman": _numbers(found, "spearman"),
+            "Kendall": _numbers(found, "kendall"),
+            "linear": _numbers(found, "rmse_linear", errors),
+            "rmse": _numbers(found, "rmse", errors),
+            "rmse*": _numbers(found, "rmse_star", errors),
         }
-        print_table({"Pearson per group": list(found)} | columns)
+    )
 
 
-def _print_criteria(found: Found) -> None:
-    if not found:
-        return
-    heads = {
-        "AES": ("aes", ".2f"),
-        "outside tolerance": ("outside_tolerance", ".0f"),
-        "too sensitive": ("too_sensitive", ".0f"),
-        "too deaf": ("too_deaf", ".0f"),
-        "off by over 1": ("severe_outliers", ".0f"),
-    }
-    columns = {
-        head: [number(row[name], style) for row in found.values()]
-        for head, (name, style) in heads.items()
-    }
-    print_table({"ITU-R criteria": list(found)} | columns)
-    for measure, row in found.items():
+def _marked_p(p: float, advantage: float) -> str:
+    mark = ">" if advantage > 0 else "<"
+    return f"{number(max(p, 0.001))} {mark if p < 0.05 else ' '}"
+
+
+def _print_criteria(found: "pd.DataFrame") -> None:
+    columns = {head: _numbers(found, name, style) for head, (name, style) in _CRITERIA.items()}
+    print_table({"ITU-R criteria": list(found.index)} | columns)
+    for measure, row in found.iterrows():
         for kind in ("sensitive", "deaf"):
             if names := row[f"too_{kind}_names"]:
                 print(f"\n{measure} is too {kind} on:")
@@ -149,15 +155,3 @@ def _print_criteria(found: Found) -> None:
                     print_text(f"  {name}", "    ")
                 if len(names) > _MOST_NAMES:
                     print(f"  and {len(names) - _MOST_NAMES} more, which --json lists")
-
-
-def _print_messages(found: Found) -> None:
-    sharing: dict[str, list[str]] = {}
-    for name, row in found.items():
-        for message in filter(None, row["message"].split("; ")):
-            sharing.setdefault(message, []).append(name)
-    if sharing:
-        print()
-    for message, names in sharing.items():
-        who = "All measures" if len(names) == len(found) > 1 else ", ".join(names)
-        print_text(f"{who}: {message}.", "  ")

@@ -6,8 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
+from peaqx.cli.correlate import GradesFile, Seed, Stores
 from peaqx.cli.options import Json
-from peaqx.cli.statistics import GradesFile, Seed, Stores
 from peaqx.cli.terminal import (
     interval,
     number,
@@ -85,7 +85,9 @@ def fit(
         print_aside(f"Saved. To get {found.name}, score with --mapping {shell_word(output)}")
 
 
-def _print_summary(record: dict[str, Any], tested: dict[str, float], own: dict[str, float]) -> None:
+def _print_summary(
+    record: dict[str, Any], tested: dict[str, float], trained: dict[str, float]
+) -> None:
     print_text(
         f"{record['name']}: {record['mapping']} mapping of {', '.join(record['inputs'])}", "  "
     )
@@ -97,9 +99,9 @@ def _print_summary(record: dict[str, Any], tested: dict[str, float], own: dict[s
     low, high = (number(tested[f"pearson_{end}"], ".2f") for end in ("low", "high"))
     columns = {
         "": ["cross-validated", "training"],
-        "Pearson": [number(figures["pearson"]) for figures in (tested, own)],
+        "Pearson": [number(figures["pearson"]) for figures in (tested, trained)],
         "95 % range": [interval(low, high), ""],
-        "rmse": [number(figures["rmse"]) for figures in (tested, own)],
+        "rmse": [number(figures["rmse"]) for figures in (tested, trained)],
         "skill": [number(tested["skill"]), ""],
     }
     print_table(columns)

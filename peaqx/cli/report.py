@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from peaqx.cli.statistics import GradesFile
+from peaqx.cli.correlate import GradesFile
 from peaqx.cli.terminal import print_aside
 
 

@@ -6,6 +6,8 @@ from typing import Annotated
 
 import typer
 
+from peaqx.cli.terminal import print_aside
+
 
 def table(
     store: Annotated[str, typer.Argument(help="A store written by `peaqx score`.")],
@@ -24,8 +26,7 @@ def table(
     else:
         rows = write_table(store, output)
     if pending := (rows["status"] == "pending").sum():
-        print(
+        print_aside(
             f"warning: {pending} of {len(rows)} rows are pending. Run `peaqx score` again to "
-            "finish them.",
-            file=sys.stderr,
+            "finish them."
         )

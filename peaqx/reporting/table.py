@@ -9,43 +9,43 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
-from peaqx.analysis.rows import Source, measures_of, pair_dims, rows_of, scores_of
+from peaqx.analysis.rows import ScoreSource, measures_of, open_scores, pair_dims, rows_of
 from peaqx.errors import PeaqxError
-from peaqx.files.output import save
+from peaqx.files.writing import save
 from peaqx.findings import words_of
 from peaqx.reporting.labels import visible
 from peaqx.stages.status import BOOKKEEPING
+from peaqx.stages.variable import GRID
 
-_SEGMENT = "segment"
 _SHEET_ROWS = 1_048_576
 _NUMERAL = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _FORMULA = re.compile(r"[\t\r]|\s*[=+\-@＝＋－＠]")
 _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]|^\s|\s$')
 
 
-def table_of(source: Source) -> pd.DataFrame:
+def table_of(source: ScoreSource) -> pd.DataFrame:
     """A row per pair that is not absent, or per segment of it.
 
     The columns are the labels, the grades and measures, `lag`, `status`, `message` and `findings`
     (as words), and then the other coordinates, such as paths.
     """
-    scores = scores_of(source)
+    scores = open_scores(source)
     rows = rows_of(scores)
-    if _SEGMENT in scores.dims:
+    if "segment" in scores.dims:
         rows = _without_padding(rows, scores)
     if "findings" in rows:
         words = {mask: " ".join(words_of(mask)) for mask in rows["findings"].unique().tolist()}
         rows["findings"] = rows["findings"].map(words).astype(object)
-    labels = [name for name in ("item", "codec", "bitrate") if name in rows] + pair_dims(scores)
     values = [name for name in scores.data_vars if name not in BOOKKEEPING]
-    names = dict.fromkeys([*labels, *values, *BOOKKEEPING, *rows])
+    names = dict.fromkeys([*GRID, *pair_dims(scores), *values, *BOOKKEEPING, *rows])
     return rows[[name for name in names if name in rows]]
 
 
-def write_table(source: Source, path: str | os.PathLike[str]) -> pd.DataFrame:
+def write_table(source: ScoreSource, path: str | os.PathLike[str]) -> pd.DataFrame:
     """Write `table_of` in the format that the file's ending names, and return it."""
     formats = {".csv": as_csv, ".json": _as_json, ".xlsx": _as_workbook}
     if (ending := Path(path).suffix.lower()) not in formats:
@@ -57,26 +57,26 @@ def write_table(source: Source, path: str | os.PathLike[str]) -> pd.DataFrame:
 
 def _without_padding(rows: pd.DataFrame, scores: xr.Dataset) -> pd.DataFrame:
     """All pairs have the longest one's segments. Keep each up to its last value, or its first."""
-    segments = scores.sizes[_SEGMENT]
-    if rows.empty:
-        return rows
-    valued = rows[measures_of(scores)].notna().any(axis=1) | (rows.index % segments == 0)
-    later = valued[::-1].groupby(rows.index[::-1] // segments).cummax()[::-1]
-    return rows[later].reset_index(drop=True)
+    segments = scores.sizes["segment"]
+    pair, segment = np.divmod(np.arange(len(rows)), segments)
+    has_value = rows[measures_of(scores)].notna().any(axis=1)
+    last = (has_value * segment).groupby(pair).transform("max")
+    return rows[segment <= last].reset_index(drop=True)
 
 
 def _cells(table: pd.DataFrame) -> Iterator[list[Any]]:
     """Rows of plain values. A missing one is None; a lag or bitrate is whole where it can be."""
-    counts = [name in ("lag", "bitrate") for name in table]
-
-    def plain(value: Any, is_count: bool) -> Any:
-        if isinstance(value, float):
-            whole = is_count and value.is_integer()
-            return int(value) if whole else value if math.isfinite(value) else None
-        return value if value is None or isinstance(value, int | str) else str(value)
-
+    may_be_whole = [name in ("lag", "bitrate") for name in table]
     for row in table.itertuples(index=False, name=None):
-        yield list(map(plain, row, counts))
+        yield list(map(_plain, row, may_be_whole))
+
+
+def _plain(value: Any, may_be_whole: bool) -> Any:
+    if not isinstance(value, float):
+        return value if value is None or isinstance(value, int | str) else str(value)
+    if may_be_whole and value.is_integer():
+        return int(value)
+    return value if math.isfinite(value) else None
 
 
 def as_csv(table: pd.DataFrame, *, for_terminal: bool = False) -> bytes:

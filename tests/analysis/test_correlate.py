@@ -230,7 +230,7 @@ def test_bad_input_is_refused(scores, options, complaint):
 @pytest.mark.parametrize(
     ("change", "complaint"),
     [
-        (lambda table: table.assign(sdg=table["sdg"] + 5), "'sdg' .* not a number from -4 to 1"),
+        (lambda table: table.assign(sdg=table["sdg"] + 5), "'sdg' .* a number from -4 to 1"),
         (lambda table: table.assign(sdg=["-1,5", *table["sdg"][1:]]), "'-1,5' under 'sdg'"),
         (lambda table: table.assign(sdg_ci95=-0.2), "-0.2 under 'sdg_ci95'"),
         (lambda table: table.assign(bitrate="32k"), "'32k' under 'bitrate'"),
@@ -248,6 +248,15 @@ def test_grades_may_be_labelled_by_their_index_and_have_empty_cells():
     scores = panel()
     scores["sdg"][0, 0] = np.nan
     xr.testing.assert_equal(correlate(panel(), grades=table), correlate(scores))
+
+
+def test_notes_name_the_measures_that_share_a_remark():
+    scores = panel().assign(flat=lambda s: 0 * s.sdg)
+    scores["sdg"][0, 0, 0] = np.nan
+    assert correlate(scores, resamples=0).attrs["notes"] == [
+        "All measures: 1 pair left out: 1 without a grade.",
+        "flat: the measure is constant.",
+    ]
 
 
 def test_a_measure_with_a_dimension_of_its_own_is_explained_and_the_way_out_works():

@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from peaqx.analysis.ranking import means_of
-from peaqx.analysis.rows import rows_of
+from peaqx.analysis.pair_table import overview_table
+from peaqx.analysis.ranking import rank
 from tests.analysis.panels import on_grid
 
 
 def means(values):
-    return means_of(rows_of(on_grid(odg=values)), "odg")
+    return rank(overview_table(on_grid(odg=values)), "odg")
 
 
 def test_a_full_grid_gives_plain_means_and_about_students_interval():

@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 from peaqx import PeaqxError
-from peaqx.analysis.rows import grade_of, matching, measures_of, names_of, rows_of, scores_of
+from peaqx.analysis.rows import grade_of, measures_of, names_of, open_scores, rows_of
 from tests.analysis.panels import GRID, on_grid, panel
 
 
@@ -54,12 +54,6 @@ def test_names_leave_out_a_bitrate_of_zero():
     assert names_of(rows) == ["a / aac / 64", "b / aac"]
 
 
-def test_wildcards_match_in_order_and_once():
-    assert matching(["b", "a*", "a1"], ["a1", "a2", "b"]) == ["b", "a1", "a2"]
-    with pytest.raises(PeaqxError, match=r"no measure 'c', only a, b"):
-        matching("c", ["a", "b"])
-
-
 def test_a_data_array_is_refused_by_name():
     with pytest.raises(PeaqxError, match="not a DataArray"):
-        scores_of(panel().poor)
+        open_scores(panel().poor)

@@ -5,10 +5,10 @@ import pytest
 import xarray as xr
 
 import peaqx
+from peaqx.analysis.pair_table import overview_table
+from peaqx.analysis.ranking import is_penalised, rank
 from peaqx.findings import Kind
-from peaqx.reporting.measures import Measured
 from peaqx.reporting.pages.report import write_report
-from peaqx.reporting.pages.ranking import standings
 from peaqx.stages.status import Status
 from tests.analysis.panels import GRID
 from tests.analysis.scored import mark, scored
@@ -45,9 +45,9 @@ def scores():
 
 @pytest.mark.parametrize("measure", ["odg_advanced", "di_advanced", "mushra_2f", "SegmentalNMRB"])
 def test_no_broken_codec_comes_first(scores, measure):
-    found = standings(Measured.of(scores), measure)
-    assert found["rows"][0][0] == "works"
-    assert [row[3][0]["forfeits"] for row in found["rows"]] == [0] + [3] * len(FAULTS)
+    found = rank(overview_table(scores), measure)
+    assert found.order[0][0] == "works"
+    assert found.table["penalised"][found.order].tolist() == [0] + [3] * len(FAULTS)
 
 
 @pytest.mark.parametrize("fault", FAULTS)
@@ -67,7 +67,7 @@ def test_a_silent_test_fails_the_gate_even_if_it_was_silent_before(scores):
 
 
 def means(scores, measure="odg_basic"):
-    return Measured.of(scores).means(measure).table["mean"]
+    return rank(overview_table(scores), measure).table["mean"]
 
 
 @pytest.mark.parametrize("status", [Status.failed, Status.undefined])
@@ -86,7 +86,7 @@ def test_an_item_that_no_condition_has_a_grade_for_is_left_out():
     assert means(scores).tolist() == pytest.approx(expected.tolist())
 
 
-def test_only_the_grade_of_the_network_that_is_out_of_range_is_forfeited():
+def test_only_the_grade_of_the_network_that_is_out_of_range_is_penalised():
     scores = scored().assign(odg_advanced=lambda s: s.odg_basic.clip(min=-4))
     before = means(scores)
     scores["findings"] = GRID, np.zeros(scores.status.shape, int)
@@ -95,12 +95,12 @@ def test_only_the_grade_of_the_network_that_is_out_of_range_is_forfeited():
     assert means(scores, "odg_advanced").iloc[0] == -4
 
 
-def test_a_pair_that_lost_half_its_segments_is_forfeited():
+def test_a_pair_that_lost_half_its_segments_is_penalised():
     scores = scored()
     scores["odg_basic"] = scores.odg_basic.expand_dims(segment=[0, 1, 2, 3], axis=-1).copy()
     scores["odg_basic"][0, 0, 0, 2:] = scores["odg_basic"][0, 0, 1, 3] = np.nan
     scores["status"][0, 0] = Status.undefined
-    assert Measured.of(scores).forfeited("odg_basic").tolist() == [True] + [False] * 47
+    assert is_penalised(overview_table(scores), "odg_basic").tolist() == [True] + [False] * 47
 
 
 def test_at_the_bottom_a_codec_that_is_out_of_range_still_beats_a_silent_one(tmp_path):
@@ -108,6 +108,6 @@ def test_at_the_bottom_a_codec_that_is_out_of_range_still_beats_a_silent_one(tmp
     scores = scored((3, 2, 1), None)
     scores["odg_basic"][:, 0], scores["message"][:, 0] = -1.9, "The test is silent."
     scores["odg_basic"][:, 1], scores["message"][:, 1] = -3.7, "basic: the grade cannot be trusted"
-    found = standings(Measured.of(scores), "odg_basic")
-    assert [(row[0], row[3][0]["rank"]) for row in found["rows"]] == [("codec1", 1), ("codec0", 2)]
+    ranks = rank(overview_table(scores), "odg_basic").table["rank"]
+    assert ranks.to_dict() == {("codec1", 32): 1, ("codec0", 32): 2}
     assert "none comes first" in write_report(scores, tmp_path / "a.html").read_text("utf-8")

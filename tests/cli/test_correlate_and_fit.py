@@ -21,7 +21,9 @@ def store(data, tmp_path_factory):
 @pytest.fixture
 def made_up(monkeypatch):
     """Makes any store's name stand for these scores."""
-    return lambda scores: monkeypatch.setattr("peaqx.analysis.pair_table.scores_of", lambda _: scores)
+    return lambda scores: monkeypatch.setattr(
+        "peaqx.analysis.pair_table.open_scores", lambda _: scores
+    )
 
 
 def strict(text):

@@ -14,8 +14,9 @@ from peaqx.models.mapping import Parameters, falloff, logistic
 from peaqx.units import Array
 
 _Shape = Callable[[Array, Array], tuple[Array, Array]]
-_LEASH = 0.003
-"""A faint pull to the start. Without it, straight data send a curve's size to infinity."""
+_REGULARISATION = 0.003
+"""The weight of the parameters' distance from their start. Without it, data that lie on a straight
+line send a curve's size to infinity."""
 _LARGEST_LOG = 30
 _FIRST_OFFSET = 0.5
 
@@ -89,15 +90,17 @@ def _least_squares(
     height = 0.5 / max(first.std(), 0.01)
     start = np.append(start, [np.log(height), -sign * height * first.mean()])
     # The solver asks for the derivatives where it last asked for the residuals.
-    derivatives = np.hstack([np.ones((len(start), len(y))), _LEASH * np.eye(len(start))])
+    derivatives = np.hstack([np.ones((len(start), len(y))), _REGULARISATION * np.eye(len(start))])
 
     def residuals(p: Array) -> Array:
         (value, slopes), height = shape(p[:-2], t), sign * _positive(p[-2])
         derivatives[:-2, : len(y)], derivatives[-2, : len(y)] = height * slopes, height * value
-        return np.concatenate([p[-1] + height * value - target, _LEASH * (p - start)])
+        return np.concatenate([p[-1] + height * value - target, _REGULARISATION * (p - start)])
 
     options = {"ftol": 1e-4, "maxfev": 200, "diag": np.ones(len(start)), "factor": 1.0}
-    p = leastsq(residuals, start, Dfun=lambda _: derivatives, col_deriv=1, full_output=1, **options)
-    *_, log_height, base = found = p[0]
+    found, *_ = leastsq(
+        residuals, start, Dfun=lambda _: derivatives, col_deriv=1, full_output=1, **options
+    )
+    log_height, base = found[-2:]
     output = {"height": sign * _positive(log_height) * spread, "base": y.mean() + base * spread}
     return found[:-2], output

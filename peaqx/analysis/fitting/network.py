@@ -1,6 +1,6 @@
 """Treurniet's training of a network with one hidden layer (Treurniet 1998, 3.1.1).
 
-Preliminary networks, each watched on a fifth of the data, show at what training error
+Preliminary networks, each validated on a fifth of the data, show at what training error
 overfitting begins. The final network learns from all the data until it reaches that error.
 """
 
@@ -46,17 +46,18 @@ def stratified_folds(values: Array, folds: int) -> Array:
 def critical_error(t: Array, target: Array, hidden: int, random: np.random.Generator) -> float:
     """The mean training error of the preliminary networks at their least validation error."""
     folds = np.arange(min(_FOLDS, len(target)))
-    watched = np.tile(stratified_folds(target, len(folds)) == folds[:, None], (_REPLICATES, 1))
-    least, critical, waited = np.full((3, len(watched)), [[np.inf], [0], [0]])
-    for _, errors in _epochs(t, target, ~watched, hidden, random):
-        validation = (errors * watched).sum(axis=1)
+    validating = np.tile(stratified_folds(target, len(folds)) == folds[:, None], (_REPLICATES, 1))
+    least = np.full(len(validating), np.inf)
+    critical, waited = np.zeros((2, len(validating)))
+    for _, errors in _epochs(t, target, ~validating, hidden, random):
+        validation = (errors * validating).sum(axis=1)
         better = (validation < least) & (waited < _PATIENCE)
         least = np.where(better, validation, least)
-        critical = np.where(better, (errors * ~watched).sum(axis=1), critical)
+        critical = np.where(better, (errors * ~validating).sum(axis=1), critical)
         waited = np.where(better, 0, waited + 1)
         if waited.min() >= _PATIENCE:
             break
-    return float(np.mean(critical / (~watched).sum(axis=1)))
+    return float(np.mean(critical / (~validating).sum(axis=1)))
 
 
 def _layers(weights: Array, hidden: int) -> tuple[Array, Array]:
@@ -65,17 +66,17 @@ def _layers(weights: Array, hidden: int) -> tuple[Array, Array]:
 
 
 def _epochs(
-    t: Array, target: Array, taught: Array, hidden: int, random: np.random.Generator
+    t: Array, target: Array, training: Array, hidden: int, random: np.random.Generator
 ) -> Iterator[tuple[Array, Array]]:
-    """Train one network per row of the mask `taught`; yield weights and squared errors.
+    """Train one network per row of the mask `training`; yield weights and squared errors.
 
     Each weight has its own step, which grows while its gradient keeps its sign (Rprop).
     """
     inputs = np.vstack([2 * t.T - 1, np.ones(len(t))])  # Centred inputs spare long plateaus.
-    weights = random.uniform(-0.5, 0.5, (len(taught), hidden * (len(inputs) + 1) + 1))
+    weights = random.uniform(-0.5, 0.5, (len(training), hidden * (len(inputs) + 1) + 1))
     step, last = np.full_like(weights, _FIRST_STEP), np.zeros_like(weights)
     for _ in range(_MOST_EPOCHS):
-        error, gradient = backpropagate(weights, inputs, target, taught, hidden)
+        error, gradient = backpropagate(weights, inputs, target, training, hidden)
         yield weights, error**2
         trend = gradient * last
         step = np.minimum(step * np.where(trend < 0, _SLOWER, _FASTER), _LONGEST_STEP)
@@ -84,14 +85,14 @@ def _epochs(
 
 
 def backpropagate(
-    weights: Array, inputs: Array, target: Array, taught: Array, hidden: int
+    weights: Array, inputs: Array, target: Array, training: Array, hidden: int
 ) -> tuple[Array, Array]:
-    """Each network's errors, and the gradient of half their sum of squares where taught."""
+    """Each network's errors, and the gradient of half their sum of squares in `training`."""
     first, second = _layers(weights, hidden)
     nodes = logistic(first @ inputs)
     output = logistic((second[:, None, :-1] @ nodes)[:, 0] + second[:, -1:])
     error = output - target
-    delta = error * taught * output * (1 - output)
+    delta = error * training * output * (1 - output)
     by_first = (nodes * (1 - nodes) * delta[:, None]) @ inputs.T * second[:, :-1, None]
     by_second = (nodes @ delta[..., None])[..., 0]
     gradient = [by_first.reshape(len(weights), -1), by_second, delta.sum(axis=1, keepdims=True)]

@@ -61,6 +61,12 @@ def interval(resampled: Array, items: int) -> tuple[float, float]:
     return float(low), float(high)
 
 
+def estimate(name: str, resampled: Array, items: int) -> dict[str, float]:
+    """A statistic under its name, and the ends of its interval as `name_low` and `name_high`."""
+    low, high = interval(resampled, items)
+    return {name: float(resampled[0]), f"{name}_low": low, f"{name}_high": high}
+
+
 def p_value(resampled: Array, items: int) -> float:
     """Two-sided, for a difference being 0: below 0.05 about when `interval` leaves 0 out."""
     draws = _usable(resampled, items)

@@ -5,21 +5,13 @@ Arguments are arrays with one value per pair; `ci95` is the half-width of an SDG
 
 import numpy as np
 
+from peaqx.scales import SCALES
 from peaqx.units import Array
 
-WORST_SDG = -4.0
 NARROWEST_INTERVAL = 0.25
 """The least whole width that an interval counts with in the absolute error score: ±0.125."""
 SEVERE_ERROR = 1.0
 """Grades by which a severe outlier is off (Table 7.5)."""
-
-
-def estimates_sdg(measure: str, scale: str | None) -> bool:
-    """Whether these criteria apply to a measure that is declared to be on `scale`.
-
-    Without a declaration, a user asks for them by a name that starts with `odg` or `sdg_`.
-    """
-    return scale == "sdg" if scale else measure.startswith(("odg", "sdg_"))
 
 
 def absolute_error_score(odg: Array, sdg: Array, ci95: Array) -> float:
@@ -31,7 +23,8 @@ def absolute_error_score(odg: Array, sdg: Array, ci95: Array) -> float:
 def tolerance(sdg: Array, ci95: Array | float) -> tuple[Array, Array]:
     """The lowest and highest ODG that the tolerance scheme allows (Fig. 7.1)."""
     reach = ci95 * np.interp(sdg, [-2.5, -1.5], [2.0, 1.0])
-    return np.where(sdg < -1.9, np.minimum(WORST_SDG, sdg - reach), sdg - reach), sdg + reach
+    low = sdg - reach
+    return np.where(sdg < -1.9, np.minimum(SCALES["sdg"].lowest, low), low), sdg + reach
 
 
 def beyond_tolerance(odg: Array, sdg: Array, ci95: Array) -> Array:

@@ -1,1 +1,5 @@
-"""The sections of the report, and its template."""
+"""The HTML report.
+
+Read `report` first. It fills `templates/page.html` with what the modules of its sections prepare:
+`ranking`, `agreement`, `findings` and `pairs`. These write numbers and figures with `formatting`.
+"""

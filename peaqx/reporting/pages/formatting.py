@@ -1,4 +1,4 @@
-"""What the sections are made of: numbers as text, and figures that live inside the page."""
+"""What the report's sections are made of: numbers as text, and figures embedded in the page."""
 
 import base64
 import io
@@ -27,7 +27,7 @@ _DPI = 130
 
 
 def picture(draw: Callable[[Axes], Any], inches: tuple[float, float] = (5, 3.8)) -> str:
-    """What `draw` draws, as the address of an SVG image."""
+    """What `draw` draws, as an SVG image in a `data:` URL."""
     with style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         figure = Figure(inches, layout="constrained")
@@ -61,14 +61,3 @@ class Digits:
 def counted(number: int, noun: str) -> str:
     """Such as "1 pair" or "10,000 pairs"."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
-def whisker(middle: float, low: float, high: float, ends: tuple[float, float]) -> dict[str, str]:
-    """Where a value and its interval lie on a line between `ends`, as percentages."""
-    length = ends[1] - ends[0]
-    places = {"middle": middle, "low": low, "high": high}
-    return {
-        name: f"{4 + 92 * (value - ends[0]) / length if length else 50:.1f}%"
-        for name, value in places.items()
-        if math.isfinite(value)
-    }

@@ -13,27 +13,28 @@ import xarray as xr
 from markupsafe import Markup
 
 from peaqx import __version__
-from peaqx.analysis.joining import Grades
-from peaqx.analysis.rows import Source, scores_of
+from peaqx.analysis.agreement import ERROR, outlying_pairs
+from peaqx.analysis.joining import GradeSource
+from peaqx.analysis.pair_table import CI95, GRADE, overview_table
+from peaqx.analysis.rows import ScoreSource, names_of, open_scores
 from peaqx.errors import PeaqxError
-from peaqx.files.output import save
+from peaqx.files.writing import save
 from peaqx.reporting.labels import visible
-from peaqx.reporting.measures import Measured
-from peaqx.reporting.pages import agreement as listeners
-from peaqx.reporting.pages import findings as messages
-from peaqx.reporting.pages import pairs
-from peaqx.reporting.pages import ranking as standings
-from peaqx.reporting.pages.formatting import counted
+from peaqx.reporting.pages.agreement import agreement_section
+from peaqx.reporting.pages.findings import findings_section
+from peaqx.reporting.pages.formatting import Digits, counted
+from peaqx.reporting.pages.pairs import table_section, worst_section
+from peaqx.reporting.pages.ranking import ranking_section
 
-_PAGE = files("peaqx.reporting.pages") / "templates"
+_TEMPLATES = files("peaqx.reporting.pages") / "templates"
 _PROVENANCE = ("models", "options", "reading", "versions")
 
 
 def write_report(
-    scores: Source,
+    scores: ScoreSource,
     path: str | os.PathLike[str],
     *,
-    grades: Grades | None = None,
+    grades: GradeSource | None = None,
     measure: str | None = None,
     title: str | None = None,
 ) -> Path:
@@ -48,35 +49,37 @@ def write_report(
     """
     if Path(path).suffix.lower() not in (".html", ".htm"):
         raise PeaqxError(f"The report is a web page, so end {path} with .html.")
-    dataset = scores_of(scores)
+    dataset = open_scores(scores)
     store = "" if isinstance(scores, xr.Dataset) else Path(os.fspath(scores).split("?")[0]).stem
     sections = _sections(dataset, grades, measure)
     page = _render(title=title or store or "Audio quality report", **sections)
     return save(path, page.encode())
 
 
-def _sections(scores: xr.Dataset, grades: Grades | None, measure: str | None) -> dict[str, Any]:
-    measured = Measured.of(scores, grades)
-    rows, measure = measured.rows, measured.choose(measure)
-    if rows.empty:
-        raise PeaqxError("The scores hold no pair to report on: every cell is absent.")
+def _sections(scores: xr.Dataset, grades: GradeSource | None, name: str | None) -> dict[str, Any]:
+    pairs = overview_table(scores, grades)
+    rows, measure = pairs.rows, pairs.choose(name)
     return {
+        "pairs": pairs,
         "measure": measure,
-        "measured": measured,
-        "sizes": {"pair": len(rows)} | {name: rows[name].nunique() for name in ("item", "codec")},
+        "sizes": {
+            "pair": len(rows),
+            "item": rows["item"].nunique(),
+            "codec": rows["codec"].nunique(),
+        },
         "statuses": rows["status"].value_counts().to_dict(),
         "segmented": "segment" in scores.dims,
-        "standings": standings.standings(measured, measure),
-        "agreement": measured.grade and listeners.agreement(measured, measure, grades),
-        "outliers": measured.grade and listeners.outliers(measured, measure),
-        "messages": messages.messages(rows),
-        "worst": pairs.worst(scores, measured, measure),
-        "table": pairs.table(measured, measure),
+        "ranking": ranking_section(pairs, measure),
+        "agreement": pairs.grade and agreement_section(pairs, measure),
+        "outliers": pairs.grade and outlying_pairs(pairs, measure),
+        "findings": findings_section(rows),
+        "worst": worst_section(scores, pairs, measure),
+        "table": table_section(pairs, measure),
         "provenance": _provenance(scores, grades),
     }
 
 
-def _provenance(scores: xr.Dataset, grades: Grades | None) -> dict[str, list[str]]:
+def _provenance(scores: xr.Dataset, grades: GradeSource | None) -> dict[str, list[str]]:
     found = {name: _facts(scores.attrs[name]) for name in _PROVENANCE if name in scores.attrs}
     if isinstance(grades, str | os.PathLike):
         found["grades"] = [Path(grades).name]
@@ -105,7 +108,12 @@ def _render(**context: Any) -> str:
         lstrip_blocks=True,
     )
     environment.filters["counted"] = counted
-    style, script = (_PAGE.joinpath(name).read_text("utf-8") for name in ("page.css", "page.js"))
+    environment.globals.update(
+        Digits=Digits, names_of=names_of, GRADE=GRADE, CI95=CI95, ERROR=ERROR
+    )
+    style, script = (
+        _TEMPLATES.joinpath(name).read_text("utf-8") for name in ("page.css", "page.js")
+    )
     # The page's policy lets this script run, and no other.
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     template = environment.get_template("page.html")

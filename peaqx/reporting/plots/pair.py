@@ -10,6 +10,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from peaqx.analysis.measures import ODG_TITLES
 from peaqx.findings import kinds_of
 from peaqx.reporting.plots.pattern import draw_pattern, kilohertz_axis, prepared
 from peaqx.reporting.plots.style import ALARM, INK, LITERAL, MUTED, finish
@@ -21,7 +22,6 @@ KEEP_ADVANCED = (
     "advanced_nmr",
     "advanced_nmr_mean",
 )
-_TITLES = {"odg_basic": "Basic ODG", "odg_advanced": "Advanced ODG"}
 _FLOOR_DB = -30
 _LINE_LETTERS = 105
 _LAYOUT = [
@@ -61,12 +61,15 @@ def pair_figure(
     if options["segment"]:
         _draw_segments(axes["segments"], scores[names[0]], options["segment"])
     _arrange(axes, reference, nmr)
-    grades = ", ".join(_grade(scores[name]) for name in names)
+    grades = ", ".join(_grade_words(scores[name]) for name in names)
     grades += f" in segments of {options['segment']:g} s" if options["segment"] else ""
-    lines = [*textwrap.wrap(f"{grades}{_span_words(options)}:", _LINE_LETTERS), _noise(nmr, mean)]
+    lines = [
+        *textwrap.wrap(f"{grades}{_span_words(options)}:", _LINE_LETTERS),
+        _noise_words(nmr, mean),
+    ]
     headline = ("\n" if sum(map(len, lines)) > _LINE_LETTERS else " ").join(lines)
     figure.suptitle(headline, color=INK, **LITERAL)
-    footnote = _conditions(version, options, patterns.sizes["channel"])
+    footnote = _footnote(version, options, patterns.sizes["channel"])
     figure.supxlabel(footnote, fontsize="small", color=MUTED)
     return figure
 
@@ -86,19 +89,19 @@ def _span_words(options: Mapping[str, Any]) -> str:
 
 
 def _title(score: xr.DataArray) -> str:
-    return _TITLES.get(str(score.name), str(score.name))
+    return ODG_TITLES.get(str(score.name), str(score.name))
 
 
-def _grade(score: xr.DataArray) -> str:
+def _grade_words(score: xr.DataArray) -> str:
     values = score.values[score.notnull().values]
     if not values.size:
         return f"No {_title(score)}"
-    style = ".2f" if score.name in _TITLES else ".3g"
+    style = ".2f" if score.name in ODG_TITLES else ".3g"
     low, high = (format(one, style).replace("-", "−") for one in (values.min(), values.max()))
     return f"{_title(score)} " + (low if values.size == 1 else f"{low} to {high}")
 
 
-def _noise(nmr: xr.DataArray, mean: xr.DataArray) -> str:
+def _noise_words(nmr: xr.DataArray, mean: xr.DataArray) -> str:
     if nmr.max() <= 0:
         return "the noise stays below the mask"
     seconds, hz = float(mean.idxmax()), float((nmr > 0).sum(nmr.dims[:1]).idxmax())
@@ -108,7 +111,7 @@ def _noise(nmr: xr.DataArray, mean: xr.DataArray) -> str:
     )
 
 
-def _conditions(version: str, options: Mapping[str, Any], channels: int) -> str:
+def _footnote(version: str, options: Mapping[str, Any], channels: int) -> str:
     chosen = " and ".join(map(str, options["channels"] or range(channels)))
     parts = [
         f"Drawn from the ear model of PEAQ {version}",

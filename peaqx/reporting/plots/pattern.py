@@ -1,5 +1,6 @@
 """One pair's pattern over time and Bark, or its per-frame values over time."""
 
+import math
 import textwrap
 import warnings
 from collections.abc import Mapping
@@ -39,8 +40,11 @@ _TICKS_KHZ = np.array([0.1, 0.5, 1, 2, 4, 8, 16])
 
 
 def prepared(pattern: xr.DataArray) -> xr.DataArray:
-    """(frame,) or (frame, band), computed: the greater channel, no padding, and powers in dB."""
-    frame, _ = _axes_of(pattern)
+    """One pair's pattern, computed and ready to draw, as (frame,) or (frame, band).
+
+    Of two channels it has the greater value. The padding is cut off, and powers are in dB.
+    """
+    frame, _ = _frame_and_band(pattern)
     others = [dim for dim in pattern.dims if not str(dim).endswith(("_frame", "_band"))]
     pattern = pattern.compute().reduce(np.fmax.reduce, others, keep_attrs=True)
     pattern = pattern.transpose(frame, ...)
@@ -67,7 +71,7 @@ def _in_decibels(power: xr.DataArray) -> xr.DataArray:
     return power.copy(data=10 * np.log10(np.maximum(power.values, 1e-12))).assign_attrs(units="dB")
 
 
-def _axes_of(pattern: Any) -> tuple[str, str | None]:
+def _frame_and_band(pattern: Any) -> tuple[str, str | None]:
     dims = [str(dim) for dim in pattern.dims] if isinstance(pattern, xr.DataArray) else []
     frame, band = (next((d for d in dims if d.endswith(e)), None) for e in ("_frame", "_band"))
     if frame is None:
@@ -83,9 +87,10 @@ def _axes_of(pattern: Any) -> tuple[str, str | None]:
 
 def draw_pattern(ax: Axes, pattern: xr.DataArray, *, bar: Axes | None = None, **look: Any) -> None:
     """Draw a `prepared` pattern. The colour bar goes into `bar`, or takes its room from `ax`."""
-    frame, band = _axes_of(pattern)
+    frame, band = _frame_and_band(pattern)
     label = _label(pattern)
-    if (step := -(-pattern.sizes[frame] // _MOST_FRAMES)) > 1:  # Keep the peaks that pixels lose.
+    step = math.ceil(pattern.sizes[frame] / _MOST_FRAMES)
+    if step > 1:  # Keep the peaks, which pixels would lose.
         pattern = pattern.coarsen({frame: step}, boundary="pad").max()  # type: ignore[attr-defined]
     if band is None:
         ax.plot(pattern[frame], pattern, color=INK, linewidth=1)[0].set(**look)
@@ -93,7 +98,9 @@ def draw_pattern(ax: Axes, pattern: xr.DataArray, *, bar: Axes | None = None, **
         ax.set_ylabel(label, **LITERAL)
         return
     usual, bark = _usual_look(pattern), pattern[f"{band}_bark"].values
-    look = ({} if "norm" in look else usual) | {"cmap": usual["cmap"], "rasterized": True} | look
+    if "norm" in look:  # matplotlib refuses limits beside a norm.
+        usual = {"cmap": usual["cmap"]}
+    look = usual | {"rasterized": True} | look
     mesh = ax.pcolormesh(pattern[frame], bark, pattern.values.T, shading="nearest", **look)
     ax.set(xlabel="Time (s)", ylabel="Pitch (Bark)")
     ax.tick_params(color=MUTED, labelsize="small")
@@ -124,9 +131,7 @@ def _usual_look(pattern: xr.DataArray) -> dict[str, Any]:
 
 
 def _label(pattern: xr.DataArray) -> str:
-    name, units = (
-        pattern.attrs.get("long_name", pattern.name or ""),
-        pattern.attrs.get("units", "1"),
-    )
+    name = pattern.attrs.get("long_name", pattern.name or "")
+    units = pattern.attrs.get("units", "1")
     label = visible(name) + ("" if units == "1" else f" ({visible(units)})")
     return textwrap.fill(label, _LABEL_LETTERS)

@@ -25,17 +25,8 @@ _TICK_GAP = 0.07
 Styles = Mapping[str, Mapping[str, Any]]
 
 
-def axes_or_new(ax: Axes | None) -> Axes:
-    """Only a figure that pyplot knows appears in a notebook, or with `plt.show()`."""
-    if ax is not None:
-        return ax
-    from matplotlib import pyplot
-
-    return pyplot.subplots(layout="constrained")[1]
-
-
-def short(label: object, most: int = _LONGEST_LABEL) -> str:
-    """Long labels often differ only at their ends, so the middle goes."""
+def shortened(label: object, most: int = _LONGEST_LABEL) -> str:
+    """At most so many letters of a label. Long ones often differ at their ends, so those stay."""
     text = visible(label)
     return text if len(text) <= most else f"{text[: most // 2]}…{text[1 - most // 2 :]}"
 
@@ -71,7 +62,7 @@ def finish(ax: Axes, x: str, y: str) -> None:
 def legend(over: Axes | FigureBase, styles: Styles) -> None:
     """Name the codecs above a plot or a figure, where no point is hidden."""
     named = list(styles)[:_LONGEST_LEGEND]
-    labels = [short(label) for label in named]
+    labels = [shortened(label) for label in named]
     handles = [Line2D([], [], linestyle="", markersize=5, **styles[c]) for c in named]
     if len(styles) > _LONGEST_LEGEND:
         labels[-1] = f"and {len(styles) - _LONGEST_LEGEND + 1} more"

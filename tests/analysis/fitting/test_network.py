@@ -16,15 +16,15 @@ def test_folds_take_every_fifth_of_the_sorted_grades():
     assert stratified_folds(grades, 5).tolist() == [1, 0, 0, 1, 4, 2, 3]
 
 
-def test_the_gradient_is_that_of_the_error_on_the_taught_points():
+def test_the_gradient_is_that_of_the_error_on_the_training_points():
     random = np.random.default_rng(0)
     inputs, target = random.uniform(size=(4, 12)), random.uniform(size=12)
-    taught, weights = random.uniform(size=(1, 12)) < 0.7, random.normal(size=11)
+    training, weights = random.uniform(size=(1, 12)) < 0.7, random.normal(size=11)
 
     def loss(w):
-        return np.sum(taught * backpropagate(w[None], inputs, target, taught, 2)[0] ** 2) / 2
+        return np.sum(training * backpropagate(w[None], inputs, target, training, 2)[0] ** 2) / 2
 
-    gradient = backpropagate(weights[None], inputs, target, taught, 2)[1][0]
+    gradient = backpropagate(weights[None], inputs, target, training, 2)[1][0]
     assert gradient == pytest.approx(approx_fprime(weights, loss), abs=1e-6)
 
 
