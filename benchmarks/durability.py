@@ -15,11 +15,11 @@ import xarray as xr
 from distributed import Client
 
 import peaqx
-from peaqx.store.storage import Place
+from peaqx.store.storage import Storage
 
 
 def seconds(corpus: xr.Dataset, client: Client, folder: str, flushes: bool) -> float:
-    skipping = nullcontext() if flushes else patch.object(Place, "flush")
+    skipping = nullcontext() if flushes else patch.object(Storage, "flush")
     with tempfile.TemporaryDirectory(dir=folder) as scratch, skipping:
         start = time.perf_counter()
         peaqx.run(corpus, Path(scratch, "scores.zarr"), keep="excitation", client=client)

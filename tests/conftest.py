@@ -7,7 +7,7 @@ from distributed import Client, LocalCluster
 from hypothesis import settings
 
 from peaqx.cli.app import main
-from tests.store.studio import Studio
+from tests.store.workspace import Workspace
 
 ROOT = Path(__file__).parents[1]
 
@@ -55,6 +55,11 @@ def client():
 
 
 @pytest.fixture
-def studio(tmp_path, client, monkeypatch):
+def workspace(tmp_path, client, monkeypatch):
     monkeypatch.setattr(os, "fsync", lambda descriptor: None)
-    return Studio(tmp_path, client)
+    return Workspace(tmp_path, client)
+
+
+@pytest.fixture
+def studio(workspace):  # FORWARD
+    return workspace

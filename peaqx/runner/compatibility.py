@@ -1,7 +1,10 @@
-"""A run's plan beside the store's: what conflicts, what comes along, and what is left to do."""
+"""Whether a run's options suit a store, and which of the store's variables its plan must add.
+
+All pairs of a store are scored alike. So a run with other options is refused, and one that adds
+pairs gives them all the built-in models and patterns that the others have.
+"""
 
 import json
-import operator
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
@@ -11,13 +14,12 @@ from peaqx.stages.builtin.registry import MODELS
 from peaqx.stages.planning.planner import Plan, make_plan
 from peaqx.stages.planning.request import Request
 from peaqx.stages.stage import Stage
-from peaqx.stages.variable import Variable
 from peaqx.store.schema import Schema
 
 _STORE_WIDE = ("level", "align", "channels", "span", "segment")
 
 
-def agreed_plan(plan: Plan, schema: Schema, name: str) -> Plan:
+def plan_with_store(plan: Plan, schema: Schema, name: str) -> Plan:
     """The plan, with the built-in models and patterns that the store holds for its other pairs.
 
     Raises `PeaqxError` if it would compute anything in another way than the store's was,
@@ -29,13 +31,14 @@ def agreed_plan(plan: Plan, schema: Schema, name: str) -> Plan:
     asked = json.loads(plan.request.attributes()["options"])
     models = json.loads(schema.attrs["models"])
     _refuse_changes(name, _reading(schema.attrs), _reading(plan.request.attributes()))
-    _refuse_changes(name, *({key: one[key] for key in _STORE_WIDE} for one in (stored, asked)))
-    others = {m: stored["options"].get(m, {}) for m in models if m not in plan.library.models}
+    for key in _STORE_WIDE:
+        _refuse_changes(name, {key: stored[key]}, {key: asked[key]})
+    others = {m: stored["options"].get(m, {}) for m in models if m not in plan.declarations.models}
     options = {m: one for m, one in {**others, **plan.request.options}.items() if one}
     plan = make_plan(replace(plan.request, options=options), plan.stored)
     for model in (model for model in models if model not in plan.request.models):
         plan = _if_possible(plan, models=(*plan.request.models, model))
-    known = plan.library.variables
+    known = plan.declarations.variables
     for pattern in (v for v in schema.variables if v in known and known[v] not in plan.patterns):
         if known[pattern].dims:
             plan = _if_possible(plan, keep=(*plan.request.keep, pattern))
@@ -43,20 +46,26 @@ def agreed_plan(plan: Plan, schema: Schema, name: str) -> Plan:
     return plan
 
 
-def outdated(plan: Plan, schema: Schema) -> list[Variable]:
-    """What a user's own stages wrote with other settings than they have now."""
-    held = [one for one in (*plan.scores, *plan.patterns) if one.name in schema.arrays]
-    return [variable for variable in held if operator.ne(*_settings(plan, schema, variable))]
+def outdated_variables(plan: Plan, schema: Schema) -> list[str]:
+    """The names of those that a user's own stages wrote with other settings than they have now."""
+    return [
+        one.name
+        for one in (*plan.scores, *plan.patterns)
+        if one.name in schema.arrays
+        and _settings(schema.arrays[one.name].attrs) != _settings(plan.attributes(one))
+    ]
 
 
-def plan_for(plan: Plan, variables: Collection[str]) -> Plan:
-    """The part of a plan that leads to `variables`."""
-    request, library = plan.request, plan.library
-    origins = {library.origins[v.name] for v in plan.patterns if v.name in variables}
+def partial_plan(plan: Plan, variables: Collection[str]) -> Plan:
+    """The part of a plan that leads to `variables`, for pairs that have the others already."""
+    request, declarations = plan.request, plan.declarations
+    origins = {declarations.origins[v.name] for v in plan.patterns if v.name in variables}
     models = [m for m, one in plan.models.items() if m in origins or {*one.scores} & {*variables}]
     upstream, names = set[Stage](), set(variables)
     while names:
-        stages = {library.producers[name] for name in names if name in library.producers} - upstream
+        stages = {
+            declarations.producers[name] for name in names if name in declarations.producers
+        } - upstream
         upstream |= stages
         names = {name for stage in stages for name in stage.reads}
     part = replace(
@@ -82,7 +91,7 @@ def root_attributes(request: Request, schema: Schema) -> dict[str, str]:
 
 
 def _if_possible(plan: Plan, **changes: Any) -> Plan:
-    """Stored patterns may not lead to all that the store holds."""
+    """The plan with these changes to its request, unless stored patterns do not lead to them."""
     try:
         return make_plan(replace(plan.request, **changes), plan.stored)
     except PeaqxError:
@@ -103,16 +112,19 @@ def _check_variables(plan: Plan, schema: Schema, name: str) -> None:
             raise PeaqxError(
                 f"{name} already holds something else called {variable.name}. Choose another name."
             )
-        old, new = _settings(plan, schema, variable)
-        if plan.library.producers.get(variable.name) in plan.request.stages:
-            old, new = ({k: one[k] for k in one if k.split(".")[0] in MODELS} for one in (old, new))
+        old, new = _settings(array.attrs), _settings(plan.attributes(variable))
+        if plan.declarations.producers.get(variable.name) in plan.request.stages:
+            old, new = _of_built_in_models(old), _of_built_in_models(new)
         _refuse_changes(f"{variable.name} in {name}", old, new)
 
 
-def _settings(plan: Plan, schema: Schema, variable: Variable) -> list[dict[str, Any]]:
-    """The store's, and the plan's."""
-    both = schema.arrays[variable.name].attrs, plan.attributes(variable)
-    return [json.loads(attrs["settings"]) for attrs in both]
+def _settings(attrs: Mapping[str, Any]) -> dict[str, Any]:
+    return dict(json.loads(attrs["settings"]))
+
+
+def _of_built_in_models(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of a user's own stage may change, which outdates its variables."""
+    return {key: value for key, value in settings.items() if key.split(".")[0] in MODELS}
 
 
 def _refuse_changes(what: str, old: Mapping[str, Any], new: Mapping[str, Any]) -> None:

@@ -31,10 +31,9 @@ from peaqx.runner.task import RequiredFiles, Task, TaskContext, run_tasks
 from peaqx.stages.datasets.workload import BATCH_PAIRS, Batch, PairToScore, batches
 from peaqx.stages.planning.planner import Plan
 from peaqx.stages.status import Outcome
-from peaqx.store import receipts
-from peaqx.store.chunks import ZarrArray
-from peaqx.store.receipts import Receipt
-from peaqx.store.storage import Place
+from peaqx.store.arrays import ZarrArray
+from peaqx.store.records import JournalEntry, decode_journal
+from peaqx.store.storage import Storage
 from peaqx.units import RATE
 
 BUNDLES_PER_THREAD = 3
@@ -50,9 +49,9 @@ _WORKER_CHECK = inspect.getsource(worker_check)
 _KILLED = "Scoring the pair killed its worker each time: it may need more memory than a worker has."
 _LOST = "The connection to the Dask scheduler was lost. Finished pairs are kept: run it again."
 
-Arrivals = dict[str, list[Receipt]]
+Arrivals = dict[str, list[JournalEntry]]
 """Completed journal entries, by the key under which their worker wrote them."""
-DescribeBatch = Callable[[list[PairToScore]], tuple[Batch, list[Receipt]]]
+DescribeBatch = Callable[[list[PairToScore]], tuple[Batch, list[JournalEntry]]]
 """Gives the batch of these pairs, and a journal entry to complete for each."""
 
 
@@ -73,7 +72,7 @@ class Dispatcher:
     """
 
     def __init__(
-        self, cluster: Cluster, storage: Place, inputs: Sequence[FileInput | Place]
+        self, cluster: Cluster, storage: Storage, inputs: Sequence[FileInput | Storage]
     ) -> None:
         self._cluster, self._storage = cluster, storage
         self._files = RequiredFiles(storage, inputs)
@@ -221,7 +220,7 @@ class Dispatcher:
         del self._running[future]
         future.release()
         return {
-            task.key: receipts.decode(encoded) if encoded else self._retry(queued, task, error)
+            task.key: decode_journal(encoded) if encoded else self._retry(queued, task, error)
             for (queued, task), encoded in zip(tasks.items(), result, strict=True)
         }
 
@@ -231,7 +230,9 @@ class Dispatcher:
             return encoded
         return future.result(timeout=WORKER_WAIT_S)
 
-    def _retry(self, queued: _QueuedBatch, task: Task, error: Exception | None) -> list[Receipt]:
+    def _retry(
+        self, queued: _QueuedBatch, task: Task, error: Exception | None
+    ) -> list[JournalEntry]:
         """Queue each pair of an unfinished batch on its own, or fail a pair that was alone."""
         if not queued.is_retry:
             self._retries.extend(replace(queued, pairs=[p], is_retry=True) for p in queued.pairs)

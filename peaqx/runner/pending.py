@@ -1,155 +1,145 @@
-"""Comparing a source's pairs with the ledger: what each still lacks, and what has gone stale."""
+"""Comparing a run's pairs with the ledger: what each still lacks, and what has gone stale."""
 
 from collections import defaultdict
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
 from peaqx.errors import PeaqxError
-from peaqx.findings import Finding
-from peaqx.runner.fingerprints import Content, Unreadable, known
-from peaqx.runner.sources import AudioSource, Source, whole_fingerprints
-from peaqx.stages.datasets.work import Job
-from peaqx.stages.status import Outcome, Status
-from peaqx.store.chunks import Index
+from peaqx.runner.sources import AudioSource, PatternSource
+from peaqx.stages.datasets.workload import PairToScore
+from peaqx.stages.status import Status
+from peaqx.store.arrays import Position
+from peaqx.store.fingerprints import ContentHash, Unreadable, is_known
 from peaqx.store.grid import Grid
-from peaqx.store.ledger import EDITED, SCORED, UNVERIFIED, Ledger, Record
+from peaqx.store.ledger import Ledger
+from peaqx.store.migration import upgrade_records
+from peaqx.store.records import SCORED, Record
 from peaqx.units import Array
 
 
-@dataclass
-class Survey:
-    """By the cells of the store.
+class PendingWork:
+    """What a run has to do to compute `wanted`. Making one changes nothing in the store.
+
+    The `outdated` variables count as never computed. Cells are those of the store.
 
     Attributes:
-        due: The jobs to do, by the bits of the variables that they lack.
-        stale: Pairs that hold results of other audio than the source's.
-        records: The records that change.
-        reused: Pairs that lack nothing.
-        unverified: Pairs whose files cannot be read now. They keep their results, but fail.
+        pairs: The pairs to score, by the bits of the variables that they lack.
+        records: The records to save before that.
+        stale: Cells to erase before that, such as those with the results of other audio.
+        reused: Cells that lack nothing.
+        unverified: Cells whose files cannot be read now. They keep their results, but fail.
         gone: How many pairs have results, but a file that no longer exists.
+        is_retained: Over the grid, where the store has results for a pair that the source lacks.
     """
 
-    due: dict[int, list[Job]] = field(default_factory=lambda: defaultdict(list))
-    stale: list[Index] = field(default_factory=list)
-    records: dict[Index, Record] = field(default_factory=dict)
-    reused: list[Index] = field(default_factory=list)
-    unverified: list[Index] = field(default_factory=list)
-    gone: int = 0
-
-    @staticmethod
-    def of(source: Source, grid: Grid, ledger: Ledger, wanted: int) -> "Survey":
-        survey = Survey()
-        cells, stamps = [grid.cell(job.cell) for job in source.jobs], source.stamps()
-        pairs = list(zip(source.jobs, cells, stamps, strict=True))
-        held = ledger.records
-        moved = [job for job, c, s in pairs if c in held and held[c].done and held[c].stamp != s]
-        contents, earlier = source.contents(moved), source.earlier_stamps(moved)
-        unsaid = [job for job in moved if held[grid.cell(job.cell)].hides_edit and source.edit(job)]
-        whole = whole_fingerprints(source.work, unsaid)
-        for job, cell, stamp in pairs:
-            old = held.get(cell)
-            new = Record(stamp, findings=tuple(filter(None, [source.edit(job)])))
-            content = contents.get(job)
-            if old and known(content) and old.stamp == earlier.get(job):
-                record = replace(old, stamp=stamp, content=known(content))
-            else:
-                if old and old.stamp != stamp and content != old.content:
-                    is_whole = bool({old.stamp, old.content} & whole.get(job, set()))
-                    told = replace(old, hides_edit=False) if is_whole else old
-                    _refuse_other_audio(told, new, content, grid.name(cell), ledger.place.name)
-                record = survey._checked(cell, old, new, content)
-            if record.stamp == stamp:
-                record = _with_edit(record, new.edit, isinstance(source, AudioSource))
-            failure = UNVERIFIED + content.reason if isinstance(content, Unreadable) else ""
-            if record.failure != failure:
-                record = replace(record, failure=failure)
-            if record != old:
-                survey.records[cell] = record
-            if failure:
-                survey.unverified.append(cell)
-            elif lacking := wanted & ~record.done:
-                survey.due[lacking].append(job)
-            else:
-                survey.reused.append(cell)
-        return survey
-
-    def statuses(self, grid: Grid, ledger: Ledger) -> dict[str, Array]:
-        """What the ledger shows for the whole store, as it stands before any job is done."""
-        arrays = {
-            "status": np.full(grid.shape, Status.absent, "int8"),
-            "findings": np.zeros(grid.shape, "int64"),
-            "message": np.full(grid.shape, "", object),
-        }
+    def __init__(
+        self,
+        source: AudioSource | PatternSource,
+        grid: Grid,
+        ledger: Ledger,
+        wanted: Sequence[str],
+        outdated: Sequence[str],
+    ) -> None:
+        self._grid, self._ledger = grid, ledger
+        self.pairs: dict[int, list[PairToScore]] = defaultdict(list)
+        self.records: dict[Position, Record] = {}
+        self.stale: list[Position] = []
+        self.reused: list[Position] = []
+        self.unverified: list[Position] = []
+        self.gone = 0
+        if outdated:
+            for cell, record in ledger.records.items():
+                self.records[cell] = ledger.without_variables(record, outdated)
         records = ledger.records | self.records
-        shown = {cell: ledger.shown(one) for cell, one in records.items() if one != Record()}
-        due = (grid.cell(job.cell) for jobs in self.due.values() for job in jobs)
-        for cell, outcome in (shown | dict.fromkeys(due, Outcome(Status.pending))).items():
-            for name, array in arrays.items():
-                array[cell] = outcome.bookkeeping(name)
-        return arrays
+        cells = {pair: grid.cell(pair.cell) for pair in source.records}
+        stored = {pair: records[cell] for pair, cell in cells.items() if cell in records}
+        hashes = source.content_hashes(stored)
+        upgrade_records(stored, source.records, hashes, source.work, source.paths)
+        wanted_bits = ledger.bits_of(*wanted)
+        for pair, cell in cells.items():
+            new = source.records[pair].without_results()
+            record = self._updated(cell, stored.get(pair), new, hashes.get(pair, ""))
+            if record != records.get(cell):
+                self.records[cell] = record
+            if record.is_unverified:
+                self.unverified.append(cell)
+            elif lacking := wanted_bits & ~record.done:
+                self.pairs[lacking].append(pair)
+            else:
+                self.reused.append(cell)
+        self.is_retained = self._sort_out_dropped(records, set(cells.values()))
 
-    def dropped(self, source: Source, grid: Grid, ledger: Ledger) -> Array:
-        """Where the store has results for a pair that the source has no longer.
+    def status_values(self) -> dict[str, Array]:
+        """`status`, `findings` and `message` of the whole store, before any pair is scored."""
+        ledger = self._ledger
+        updated = Ledger(ledger.storage, ledger.schema, ledger.records | self.records)
+        pending = (self._grid.cell(pair.cell) for pair in chain(*self.pairs.values()))
+        return updated.status_values(self._grid.shape, pending)
 
-        A pair that was dropped before it had any is struck from the ledger.
-        """
-        left_out = np.zeros(grid.shape, bool)
-        left_out[grid.region()] = True
-        for job in source.jobs:
-            left_out[grid.cell(job.cell)] = False
-        kept = np.zeros(grid.shape, bool)
-        for cell, record in ledger.records.items():
-            if left_out[cell] and record.done:
-                kept[cell] = True
-            elif left_out[cell]:
-                self.stale.append(cell)
-                self.records[cell] = Record()
-        return kept
-
-    def _checked(
-        self, cell: Index, old: Record | None, new: Record, content: Content | None
+    def _updated(
+        self, cell: Position, old: Record | None, new: Record, content_hash: ContentHash
     ) -> Record:
-        if old is None or old.stamp == new.stamp:
-            return old or new
-        if isinstance(content, Unreadable):
-            return old
-        if content == "":
-            self.gone += 1
-            return old
-        if content == old.content:
-            return replace(old, stamp=new.stamp)
+        """The record with which a pair starts the run. `new` is that of its inputs alone."""
+        record = old or new
+        if record.fingerprint != new.fingerprint:
+            record = self._with_new_inputs(cell, record, new, content_hash)
+        is_of_these_inputs = record.fingerprint == new.fingerprint
+        if is_of_these_inputs and new.edit and not record.edit and record.status != Status.absent:
+            record = replace(record, findings=(*record.findings, new.edit))
+        if isinstance(content_hash, Unreadable):
+            return replace(record, failure=content_hash.reason, is_unverified=True)
+        # A pair that has failed is tried again.
+        return replace(record, failure="", is_unverified=False) if record.failure else record
+
+    def _with_new_inputs(
+        self, cell: Position, old: Record, new: Record, content_hash: ContentHash
+    ) -> Record:
+        """The results are kept unless the pair's files can be read, and prove to have changed."""
+        if old.done:
+            # Channels chosen from a file that cannot be read may yet be all that it has.
+            if content_hash != old.content_hash and (is_known(content_hash) or new.edit):
+                self._refuse_other_kind_of_input(cell, old, new)
+            if not is_known(content_hash):
+                self.gone += content_hash == ""
+                return old
+            if content_hash == old.content_hash:
+                return replace(old, fingerprint=new.fingerprint)
         self.stale.append(cell)
         return new
 
+    def _refuse_other_kind_of_input(self, cell: Position, old: Record, new: Record) -> None:
+        """Results of whole files, edited audio and edited patterns never replace each other."""
+        may_be_alike = old.is_edit_unknown and old.has_edited_patterns == new.has_edited_patterns
+        stored, given = _kind_of_input(old), _kind_of_input(new)
+        if old.status in SCORED and stored != given and not may_be_alike:
+            raise PeaqxError(
+                f"{self._ledger.storage.name} holds results of {stored} for "
+                f"{self._grid.name(cell)}, and this run would replace them by those of {given}. "
+                "Nothing was changed. Write to a new store."
+            )
 
-def _with_edit(record: Record, edit: Finding | None, is_audio: bool) -> Record:
-    """The record of results that are known to be of the source's inputs."""
-    if record.hides_edit and (edit or is_audio):
-        record = replace(record, hides_edit=False)
-    if edit and not record.edit and record.status != Status.absent:
-        return replace(record, findings=(*record.findings, edit))
-    return record
+    def _sort_out_dropped(self, records: dict[Position, Record], present: set[Position]) -> Array:
+        """A pair that has left the source keeps its results. If it has none, it loses its record.
+
+        Returns where the former are. Cells outside the source's labels are not its concern.
+        """
+        is_covered, is_retained = np.zeros((2, *self._grid.shape), bool)
+        is_covered[self._grid.region()] = True
+        for cell in (cell for cell in records if cell not in present and is_covered[cell]):
+            if records[cell].done:
+                is_retained[cell] = True
+            else:
+                self.stale.append(cell)
+                self.records[cell] = Record()
+        return is_retained
 
 
-def _refuse_other_audio(
-    old: Record, new: Record, content: Content | None, pair: str, store: str
-) -> None:
-    """Results of whole files, of edited audio and of edited patterns never replace each other."""
-    held, given = map(_origin, (old, new))
-    if old.hides_edit and not any(one.stamp.startswith(EDITED) for one in (old, new)):
-        return
-    # Of a file that cannot be read, it is not known whether a selection of channels leaves any out.
-    if old.status in SCORED and held != given and (content is None or known(content) or new.edit):
-        raise PeaqxError(
-            f"{store} holds results of {held} for {pair}, and this run would replace them by those "
-            f"of {given}. Nothing was changed. Write to a new store."
-        )
-
-
-def _origin(record: Record) -> str:
-    if record.stamp.startswith(EDITED):
+def _kind_of_input(record: Record) -> str:
+    if record.has_edited_patterns:
         return "patterns that were cut, edited or loaded"
-    if record.hides_edit:
+    if record.is_edit_unknown:
         return "the audio"
     return "audio that was cut, edited or loaded" if record.edit else "the whole files"

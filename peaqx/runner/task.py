@@ -9,28 +9,27 @@ from typing import Any
 from peaqx.audio.decoding.files import FileInput
 from peaqx.files.credentials import without_secrets
 from peaqx.files.reading import FileReader
-from peaqx.runner.fingerprints import contents_of, known
 from peaqx.stages.execution.from_audio import AudioBatch
 from peaqx.stages.planning.planner import Plan
 from peaqx.stages.status import Outcome, Status
-from peaqx.store import receipts
-from peaqx.store.chunks import ZarrArray
-from peaqx.store.pattern_writer import ChunkSink, UnwrittenError
-from peaqx.store.receipts import Receipt
-from peaqx.store.storage import JOURNAL, Place, StoreError
+from peaqx.store.arrays import ZarrArray
+from peaqx.store.fingerprints import with_content_hashes
+from peaqx.store.patterns import PatternWriteError, PatternWriter
+from peaqx.store.records import JournalEntry, encode_journal
+from peaqx.store.storage import JOURNAL, Storage, StoreError
 
 
 @dataclass(frozen=True, eq=False)
 class RequiredFiles:
     """What each worker must be able to open: the store, and some of the run's inputs."""
 
-    storage: Place
-    inputs: Sequence[FileInput | Place]
+    storage: Storage
+    inputs: Sequence[FileInput | Storage]
 
     def problem(self) -> str:
         """What this process cannot open, as text to follow the worker's name; empty if nothing."""
         try:
-            if self.storage.read(f"{self.storage.own}/claim") is None:
+            if not self.storage.has_claim():
                 return f"cannot see the store {self.storage.name}."
             for file in self.inputs:
                 if isinstance(file, FileInput):
@@ -65,7 +64,7 @@ class Task:
     name: str
     context: bytes
     batch: bytes
-    entries: list[Receipt]
+    entries: list[JournalEntry]
 
     @property
     def key(self) -> str:
@@ -83,7 +82,7 @@ def run_tasks(tasks: Sequence[Task]) -> list[bytes] | str | StoreError:
         return [_run_once(task) for task in tasks]
     except _UnusableWorkerError as error:
         return str(error)
-    except (StoreError, UnwrittenError) as error:
+    except (StoreError, PatternWriteError) as error:
         return StoreError(str(error))
     except Exception as error:  # Dask logs it, and it becomes the pair's message.
         text = f"{error!r} {error}"
@@ -99,7 +98,7 @@ def _run_once(task: Task) -> bytes:
     context = _load_context(task.context)
     storage = context.files.storage
     if not (encoded := storage.read(task.key)):
-        encoded = receipts.encode(_score(context, pickle.loads(task.batch), task.entries))
+        encoded = encode_journal(_score(context, pickle.loads(task.batch), task.entries))
         storage.write({task.key: encoded})
     return encoded
 
@@ -116,14 +115,11 @@ def _load_context(pickled: bytes) -> TaskContext:
     return context
 
 
-def _score(context: TaskContext, batch: Any, entries: list[Receipt]) -> list[Receipt]:
+def _score(context: TaskContext, batch: Any, entries: list[JournalEntry]) -> list[JournalEntry]:
     if isinstance(batch, AudioBatch):
-        # Before scoring: a file that changes meanwhile must not pass for scored.
-        unknown = [test for e, test in zip(entries, batch.tests, strict=True) if not e.content]
-        found = map(known, contents_of(batch.reference, unknown))
-        entries = [replace(entry, content=entry.content or next(found)) for entry in entries]
+        entries = with_content_hashes(entries, batch.reference, batch.tests)
     storage = context.files.storage
-    writers = [ChunkSink(storage, context.patterns, entry.cell) for entry in entries]
+    writers = [PatternWriter(storage, context.patterns, entry.cell) for entry in entries]
     outcomes: list[Outcome] = batch.score(context.plan, writers)
     completed, written = [], []
     for entry, writer, outcome in zip(entries, writers, outcomes, strict=True):

@@ -1,4 +1,8 @@
-"""One run at a time: staking a claim on a store, and telling a live rival from a dead one."""
+"""One run at a time: claiming a store, and telling whether the run of another claim is alive.
+
+A claim is a small file that names the run's process and machine. The run renews it every few
+seconds, which is how a run on another machine can tell that it is alive.
+"""
 
 import json
 import os
@@ -16,16 +20,16 @@ from uuid import uuid4
 import psutil
 
 from peaqx.errors import PeaqxError
-from peaqx.store.storage import RUNS, Place, StoreError
+from peaqx.store.storage import RUNS, Storage, StoreError
 
-BEAT_S = 2.0
+HEARTBEAT_S = 2.0
 RETRY_S = 0.5
 SILENCE_S = 15.0
 """A run on another machine is dead if its claim stays unchanged for this long."""
 STALE_S = 600.0
 """Or if it was last renewed this long ago, which is more than clocks disagree by."""
 
-_live_here: set[str] = set()
+_runs_of_this_process: set[str] = set()
 
 
 class InUseError(PeaqxError):
@@ -33,62 +37,63 @@ class InUseError(PeaqxError):
 
 
 @contextmanager
-def claimed(place: Place, say: Callable[[str], None]) -> Iterator[Place]:
-    """The place, writable. Dead runs and their workers are shut out of it.
+def claimed(storage: Storage, say: Callable[[str], None]) -> Iterator[Storage]:
+    """Gives a `Storage` that can write. Dead runs and their workers are shut out of the store.
 
-    Each run stakes its claim before it looks for others, so of two that start together at least
+    Each run writes its claim before it looks for others, so of two that start together at least
     one sees the other. That needs no lock and no conditional write. As both may then give way,
-    each tries once more.
+    each tries once more. `say` is told if there is a wait.
     """
-    with ExitStack() as held:
+    with ExitStack() as stack:
         try:
-            own = held.enter_context(_staked(place, say))
+            writable = stack.enter_context(_claimed_once(storage, say))
         except InUseError:
             time.sleep(SystemRandom().uniform(0, RETRY_S))
-            own = held.enter_context(_staked(place, lambda text: None))
-        yield own
+            writable = stack.enter_context(_claimed_once(storage, lambda text: None))
+        yield writable
 
 
-def check_unused(place: Place, say: Callable[[str], None]) -> None:
+def check_unused(storage: Storage, say: Callable[[str], None]) -> None:
     """Raises `InUseError` if a run is alive on the store. Writes nothing."""
-    for run in place.names(RUNS):
-        _check_dead(place, run, say)
+    for run in storage.names(RUNS):
+        _check_dead(replace(storage, run=run), say)
 
 
 @contextmanager
-def _staked(place: Place, say: Callable[[str], None]) -> Iterator[Place]:
-    place = replace(place, run=uuid4().hex)
+def _claimed_once(storage: Storage, say: Callable[[str], None]) -> Iterator[Storage]:
+    storage = replace(storage, run=uuid4().hex)
     ended = threading.Event()
-    heart = threading.Thread(target=_beat, args=(place, ended), daemon=True)
-    _live_here.add(place.run)
+    heartbeat = threading.Thread(target=_renew, args=(storage, ended), daemon=True)
+    _runs_of_this_process.add(storage.run)
     try:
-        place.stake(_claim())
-        heart.start()
-        for rival in (run for run in place.names(RUNS) if run != place.run):
-            _check_dead(place, rival, say)
-            place.remove(f"{RUNS}/{rival}")
-        yield place
+        storage.create_claim(_claim_content())
+        heartbeat.start()
+        for other in (replace(storage, run=run) for run in storage.names(RUNS)):
+            if other.run != storage.run:
+                _check_dead(other, say)
+                storage.remove(other.run_folder)
+        yield storage
     finally:
-        _live_here.discard(place.run)
+        _runs_of_this_process.discard(storage.run)
         ended.set()
-        if heart.is_alive():
-            heart.join()
+        if heartbeat.is_alive():
+            heartbeat.join()
         with suppress(StoreError):
-            place.withdraw()
+            storage.remove_claim()
 
 
-def _beat(place: Place, ended: threading.Event) -> None:
-    while not ended.wait(BEAT_S):
+def _renew(storage: Storage, ended: threading.Event) -> None:
+    while not ended.wait(HEARTBEAT_S):
         with suppress(StoreError):  # The run's next write meets the same fault, and reports it.
-            place.write({f"{place.own}/claim": _claim()})
+            storage.write({storage.claim_key: _claim_content()})
 
 
-def _claim() -> bytes:
-    process = {"pid": os.getpid(), "started": _started(os.getpid()), "renewed": time.time()}
-    return json.dumps({"host": socket.gethostname(), "machine": _machine(), **process}).encode()
+def _claim_content() -> bytes:
+    process = {"pid": os.getpid(), "started": _start_time(os.getpid()), "renewed": time.time()}
+    return json.dumps({"host": socket.gethostname(), "machine": _machine_id(), **process}).encode()
 
 
-def _machine() -> str:
+def _machine_id() -> str:
     """Equal where process ids mean the same: containers can share a host name, and not those."""
     parts = [socket.gethostname()]
     with suppress(OSError):
@@ -97,48 +102,49 @@ def _machine() -> str:
     return " ".join(parts)
 
 
-def _started(pid: int) -> float | None:
+def _start_time(pid: int) -> float | None:
     """Seconds after boot, which setting the clock does not change. None if it is not running."""
-    try:
+    with suppress(psutil.Error):
         process = psutil.Process(pid)
-        if process.status() == psutil.STATUS_ZOMBIE:
-            return None
-        return float(process.create_time() - psutil.boot_time() * psutil.LINUX)
-    except psutil.Error:
-        return None
+        if process.status() != psutil.STATUS_ZOMBIE:
+            return float(process.create_time() - (psutil.boot_time() if psutil.LINUX else 0))
+    return None
 
 
-def _check_dead(place: Place, rival: str, say: Callable[[str], None]) -> None:
-    key = f"{RUNS}/{rival}/claim"
-    content = place.read(key)
+def _check_dead(other: Storage, say: Callable[[str], None]) -> None:
+    """Raises `InUseError` if the run that `other` belongs to is alive."""
+    content = other.read(other.claim_key)
     try:
         claim: dict[str, Any] = json.loads(content or b"")
-        is_here = claim["machine"] == _machine()
+        is_here = claim["machine"] == _machine_id()
     except (ValueError, KeyError, TypeError):
         return  # It never came to write its claim, and now cannot.
     if is_here:
-        alive = _runs_here(rival, claim)
-    elif alive := time.time() - claim["renewed"] < STALE_S:
+        is_alive = _is_running_here(other.run, claim)
+    elif time.time() - claim["renewed"] < STALE_S:
         say(f"Waiting up to {SILENCE_S:g} s to see whether a run on {claim['host']} is alive.")
-        alive = _changes(place, key, content)
-    if alive:
+        is_alive = _is_renewed(other, content)
+    else:
+        return
+    if is_alive:
         raise InUseError(
-            f"{place.name} is in use by another run (process {claim['pid']} on {claim['host']}). "
+            f"{other.name} is in use by another run (process {claim['pid']} on {claim['host']}). "
             "Wait for it to end, or use another store."
         )
 
 
-def _runs_here(run: str, claim: dict[str, Any]) -> bool:
+def _is_running_here(run: str, claim: dict[str, Any]) -> bool:
+    """The start time tells the run's process from a later one that was given the same id."""
     if claim["pid"] == os.getpid():
-        return run in _live_here
-    started = _started(claim["pid"])
+        return run in _runs_of_this_process
+    started = _start_time(claim["pid"])
     return started is not None and abs(started - claim["started"]) < 1.5
 
 
-def _changes(place: Place, key: str, content: bytes | None) -> bool:
+def _is_renewed(other: Storage, content: bytes | None) -> bool:
     deadline = time.monotonic() + SILENCE_S
     while time.monotonic() < deadline:
-        time.sleep(BEAT_S / 4)
-        if (now := place.read(key)) != content:
+        time.sleep(HEARTBEAT_S / 4)
+        if (now := other.read(other.claim_key)) != content:
             return now is not None
     return False

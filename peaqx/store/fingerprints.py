@@ -1,111 +1,101 @@
-"""Telling whether a pair's audio is what it was: at a glance, and failing that by its content."""
+"""Telling whether a pair's audio is still that from which its stored results were computed.
+
+A pair's fingerprint is quick to take, and changes with the audio, but also when a file is moved,
+copied or touched. Only then is its content hash needed, for which the files are read.
+"""
 
 import hashlib
-import zlib
-from collections.abc import Sequence
-from contextlib import closing, suppress
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
-from pathlib import Path
+from typing import Any
 
-from peaqx.audio.decoding.files import FileInput
+from peaqx.audio.decoding.inputs import FileInput
 from peaqx.audio.signal import Input
 from peaqx.errors import PeaqxError
-from peaqx.files.location import Bytes, MissingFileError, RemoteVersion, local_path
-
-_READ_BYTES = 1 << 18
+from peaqx.files.fingerprints import content_fingerprint, quick_fingerprint
+from peaqx.files.paths import local_path
+from peaqx.files.reading import MissingFileError
+from peaqx.store.records import JournalEntry
+from peaqx.store.storage import in_threads
 
 
 @dataclass(frozen=True)
 class Unreadable:
-    """Stands for the content of a file that may well exist, but cannot be read now."""
+    """Stands for the content hash of a file that may well exist, but cannot be read now."""
 
     reason: str
 
 
-Content = str | Unreadable
-"""A fingerprint, which is empty if a file does not exist."""
+ContentHash = str | Unreadable
+"""It is empty text if a file does not exist."""
+InputPairs = Sequence[tuple[Input, Input]]
+"""Pairs of a reference and a test."""
 
 
-def hashed(*parts: object) -> str:
+def fingerprints(pairs: InputPairs) -> list[str]:
+    apply = in_threads if any(is_remote(one) for pair in pairs for one in pair) else map
+    return [digest(*both) for both in for_inputs(input_fingerprint, pairs, apply)]
+
+
+def content_hashes(pairs: InputPairs, apply: Any = in_threads) -> list[ContentHash]:
+    """They are the same wherever local files lie. `apply` is `map` or its like."""
+    hashes = []
+    for both in for_inputs(_input_content_hash, pairs, apply):
+        faults = [one for one in both if not is_known(one)]
+        hashes.append(faults[0] if faults else digest(*both))
+    return hashes
+
+
+def with_content_hashes(
+    entries: Sequence[JournalEntry], reference: Input, tests: Sequence[Input]
+) -> list[JournalEntry]:
+    """Fill in the hashes that a batch's entries lack. A worker does so, as it reads the files.
+
+    Call it before scoring: a file that changes meanwhile must not pass for scored.
+    """
+    entries = list(entries)
+    lacking = [number for number, entry in enumerate(entries) if not entry.content_hash]
+    hashes = content_hashes([(reference, tests[number]) for number in lacking], map)
+    for number, found in zip(lacking, hashes, strict=True):
+        if isinstance(found, str):
+            entries[number] = replace(entries[number], content_hash=found)
+    return entries
+
+
+def is_known(content_hash: ContentHash | None) -> bool:
+    """Whether the files could be read for it."""
+    return isinstance(content_hash, str) and content_hash != ""
+
+
+def is_remote(audio: Input) -> bool:
+    return isinstance(audio, FileInput) and not local_path(audio.path)
+
+
+def digest(*parts: object) -> str:
     return hashlib.blake2b(ascii(parts).encode(), digest_size=12).hexdigest()
 
 
-def glance(audio: Input) -> str:
-    """Changes whenever the audio does, and also when its file is moved, copied or touched."""
-    changed: object = 0
-    if isinstance(audio, FileInput) and (path := local_path(audio.path)):
-        with suppress(OSError, ValueError):
-            changed = path.stat().st_ctime_ns  # Unlike mtime, no program can set it back.
-    elif isinstance(audio, FileInput):
-        version = RemoteVersion.of(audio.path, audio.storage_options)
-        if version.is_size_alone:
-            with suppress(PeaqxError):
-                changed = _checksum(audio)
-        return f"{version} {_part(audio)} {changed}"
-    return f"{audio.fingerprint()} {changed}"
+def for_inputs(
+    function: Callable[[Input], Any], pairs: InputPairs, apply: Any
+) -> list[tuple[Any, Any]]:
+    """`function` of both inputs of each pair. It is called once for an input that pairs share."""
+    inputs = {id(one): one for pair in pairs for one in pair}
+    results = dict(zip(inputs, apply(function, inputs.values()), strict=True))
+    return [(results[id(reference)], results[id(test)]) for reference, test in pairs]
 
 
-def earlier_glance(audio: Input) -> str | None:
-    """The glance of peaqx 0.1, which ignored a URL's query. None if that leaves a doubt."""
-    if not isinstance(audio, FileInput) or local_path(audio.path):
-        return glance(audio)
-    version = RemoteVersion.of(audio.path, audio.storage_options)
-    if version.hidden and not version.has_tag:
-        return None
-    return f"{replace(version, hidden='')} {_part(audio)} 0"
+def input_fingerprint(audio: Input) -> str:
+    if isinstance(audio, FileInput):
+        return quick_fingerprint(audio.path, audio.storage_options, audio.selection)
+    return f"{audio.fingerprint()} 0"  # The form of a file's, which ends in its time of change.
 
 
-def contents_of(reference: Input, tests: Sequence[Input]) -> list[Content]:
-    """Of each pair; the same wherever local files lie."""
-    first = _content(reference) if tests else ""
-    if not known(first):
-        return [first] * len(tests)
-    return [hashed(first, second) if known(second) else second for second in map(_content, tests)]
-
-
-def known(content: Content | None) -> str:
-    """The fingerprint, or empty text if there is none."""
-    return content if isinstance(content, str) else ""
-
-
-def is_reachable(file: FileInput) -> bool:
-    with suppress(PeaqxError), closing(Bytes(file.path, file.storage_options)):
-        return True
-    return False
-
-
-def _content(audio: Input) -> Content:
+def _input_content_hash(audio: Input) -> ContentHash:
     if not isinstance(audio, FileInput):
         return audio.fingerprint()
     try:
-        if path := local_path(audio.path):
-            return f"{_remembered_checksum(path, glance(audio))} {_part(audio)}"
-        version = RemoteVersion.of(audio.path, audio.storage_options)
-        if version.hidden or version.is_size_alone:  # A renewed signature must change nothing.
-            return f"{_checksum(audio)} {_part(audio)}"
-        Bytes(audio.path, audio.storage_options).close()
+        return f"{content_fingerprint(audio.path, audio.storage_options)} {audio.selection}"
     except MissingFileError:
         return ""
     except PeaqxError as error:
         return Unreadable(str(error))
-    return f"{version} {_part(audio)}"  # Downloading it a second time would not be cheap.
-
-
-def _part(file: FileInput) -> str:
-    return f"{file.channels} {file.start}:{file.stop}"
-
-
-@lru_cache(maxsize=256)
-def _remembered_checksum(path: Path, version: str) -> str:
-    """`version` only keys the cache."""
-    return _checksum(FileInput(path))
-
-
-def _checksum(audio: FileInput) -> str:
-    checksum = 0
-    with closing(Bytes(audio.path, audio.storage_options)) as file:
-        while block := file.read(_READ_BYTES):
-            checksum = zlib.crc32(block, checksum)
-        file.check()
-        return f"{file.size} {checksum}"

@@ -1,4 +1,4 @@
-"""The store's grid beside a source's. Labels are only ever appended, so no chunk has to move."""
+"""Where a run's pairs lie in the store's grid. Labels are only appended, so no chunk moves."""
 
 from collections import Counter
 from dataclasses import dataclass
@@ -7,35 +7,41 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from peaqx.corpus.dimensions import GRID
 from peaqx.errors import PeaqxError
-from peaqx.stages.variable import GRID
-from peaqx.store.chunks import Index
+from peaqx.store.arrays import Position
 from peaqx.store.schema import Schema
-from peaqx.store.storage import DamageError, Place
+from peaqx.store.storage import DamageError, Storage
 from peaqx.units import Array
+
+LABELS_LOST = "has lost labels"
 
 
 @dataclass(frozen=True)
 class Grid:
-    """By dimension: the store's labels, grown; where the source's lie; and the order to show."""
+    """The store's grid once it has the labels of a source. Each attribute is by dimension.
+
+    Attributes:
+        labels: The store's labels, followed by those that are new.
+        positions: Where the source's labels are among them.
+        order: The positions in the order in which to show them, where that is another.
+    """
 
     labels: dict[str, list[Any]]
     positions: dict[str, list[int]]
     order: dict[str, list[int]]
 
     @staticmethod
-    def of(source: xr.Dataset, place: Place, schema: Schema) -> "Grid":
+    def of(source: xr.Dataset, storage: Storage, schema: Schema) -> "Grid":
         grid = Grid({}, {}, {})
         for dim in GRID:
-            old = (
-                checked_labels(place, dim, schema.arrays[dim].read(place))
-                if dim in schema.arrays
-                else []
-            )
-            given = _labels(source, dim)
-            found = {label: at for at, label in enumerate(dict.fromkeys([*old, *given]))}
-            labels = grid.labels[dim] = list(found)
-            order = grid.positions[dim] = [found[label] for label in given]
+            old = []
+            if dim in schema.arrays:
+                old = checked_labels(storage, dim, schema.arrays[dim].read(storage))
+            given = _labels_of(source, dim)
+            labels = grid.labels[dim] = list(dict.fromkeys([*old, *given]))
+            position_of = {label: at for at, label in enumerate(labels)}
+            order = grid.positions[dim] = [position_of[label] for label in given]
             if len(order) < len(labels):  # Only a source with all labels can say their order.
                 order = [*schema.order.get(dim, range(len(old))), *range(len(old), len(labels))]
                 if dim == "bitrate" and len(labels) > len(old):
@@ -45,38 +51,37 @@ class Grid:
         return grid
 
     @property
-    def shape(self) -> Index:
+    def shape(self) -> tuple[int, ...]:
         return tuple(len(self.labels[dim]) for dim in GRID)
 
-    def cell(self, index: Index) -> Index:
+    def cell(self, in_source: Position) -> Position:
         """Where a cell of the source is in the store."""
         items, codecs, bitrates = self.positions.values()
-        return items[index[0]], codecs[index[1]], bitrates[index[2]]
+        return items[in_source[0]], codecs[in_source[1]], bitrates[in_source[2]]
 
     def region(self, dims: tuple[str, ...] = GRID) -> tuple[Any, ...]:
-        """An index for all of the source's cells."""
+        """The index that selects the source's cells from an array of the store along `dims`."""
         return np.ix_(*(np.array(self.positions[dim], int) for dim in dims))
 
-    def name(self, cell: Index) -> str:
+    def name(self, cell: Position) -> str:
+        """What messages call the pair at a cell of the store."""
         item, codec, bitrate = (self.labels[dim][at] for dim, at in zip(GRID, cell, strict=True))
-        return f"{item}, {codec}" + f", {bitrate:g} kbit/s" * bool(bitrate)
+        return f"{item}, {codec}, {bitrate:g} kbit/s" if bitrate else f"{item}, {codec}"
 
 
 def are_labels(values: Array) -> bool:
-    """A lost chunk reads as NaN, or as the same empty text throughout."""
-    labels = values.tolist()
-    return len(set(labels)) == len(labels) and (
-        values.dtype == object or not np.isnan(values).any()
-    )
+    """False if a chunk is lost, which reads as NaN, or as the same empty text throughout."""
+    has_nan = values.dtype != object and np.isnan(values).any()
+    return not has_nan and len(set(values.tolist())) == len(values)
 
 
-def checked_labels(place: Place, dim: str, values: Array) -> list[Any]:
+def checked_labels(storage: Storage, dim: str, values: Array) -> list[Any]:
     if not are_labels(values):
-        raise DamageError(place.name, dim, "has lost labels")
+        raise DamageError(storage.name, dim, LABELS_LOST)
     return list(values.tolist())
 
 
-def _labels(source: xr.Dataset, dim: str) -> list[Any]:
+def _labels_of(source: xr.Dataset, dim: str) -> list[Any]:
     values = source[dim].values.tolist()
     try:
         labels: list[Any] = list(map(float if dim == "bitrate" else str, values))

@@ -1,215 +1,206 @@
-"""What is known of each pair, from which `status`, `findings` and `message` follow."""
+"""The ledger: a record for each pair, from which `status`, `findings` and `message` follow.
 
-import json
+Only the client writes the ledger and the scores, so many pairs can share a chunk of them. The
+order of its writes is what makes a crash harmless: a pair reads as done only after its values are
+on the disk, and its values are removed only after it has stopped counting as done.
+"""
+
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
-from peaqx.findings import SEPARATOR, Finding, Kind
+from peaqx.findings import Finding, Kind
 from peaqx.stages.status import Outcome, Status
-from peaqx.store.chunks import Index, ZarrArray
-from peaqx.store.receipts import Receipt, decode, stored_findings
-from peaqx.store.schema import LEDGER, Schema
-from peaqx.store.storage import JOURNAL, DamageError, Place, in_threads
+from peaqx.store.arrays import Position, positions_in
+from peaqx.store.records import SCORED, JournalEntry, Record, decode_journal
+from peaqx.store.schema import Schema
+from peaqx.store.storage import JOURNAL, LEDGER, DamageError, Storage, in_threads
 from peaqx.units import Array
 
-SCORED = (Status.ok, Status.undefined)
-SHOWN = ("message", "findings", "status")
-EDITED = "edited-"
-"""Begins the stamps of patterns that are not known to be those of any audio."""
-UNVERIFIED = "The stored results are kept, but may be of other audio: "
-"""Begins the failure of a pair whose files could not be read to compare them with its record."""
-_RECEIPTS = re.compile(r"[0-9a-f]{32}-\d+")
+Journal = dict[str, list[JournalEntry]]
+"""Entries, by the key of their file."""
+
+_JOURNAL_FILE = re.compile(r"[0-9a-f]{32}-\d+")
 
 
-@dataclass(frozen=True, slots=True)
-class Record:
-    """One pair's entry.
-
-    Attributes:
-        stamp, content: The quick and the thorough fingerprint of its inputs.
-        done: Bit n is set once the store's nth variable is complete for it.
-        undefined: Likewise, for those of them that could be given no value.
-        status, findings: Of the variables that are done.
-        failure: Why the last attempt at more failed.
-        samples: How far into the reference it was scored.
-        hides_edit: It is as peaqx 0.1 wrote it, which did not say whether audio was edited.
-    """
-
-    stamp: str = ""
-    content: str = ""
-    done: int = 0
-    undefined: int = 0
-    status: Status = Status.pending
-    findings: tuple[Finding, ...] = ()
-    failure: str = ""
-    samples: int = 0
-    hides_edit: bool = False
-
-    @property
-    def edit(self) -> Finding | None:
-        """How its inputs differ from whole files, if they do."""
-        return next((one for one in self.findings if one.kind is Kind.edited_audio), None)
-
-    @staticmethod
-    def from_text(text: str) -> "Record":
-        stamp, content, done, undefined, status, findings, *rest = json.loads(text)
-        bits, status = (int(done, 16), int(undefined, 16)), Status(status)
-        record = Record(stamp, content, *bits, status, stored_findings(findings, status), *rest)
-        return replace(record, hides_edit=True) if isinstance(findings, str) and bits[0] else record
-
-    def to_text(self) -> str:
-        bits = f"{self.done:x}", f"{self.undefined:x}"
-        findings: object = [one.to_json() for one in self.findings]
-        if self.hides_edit:
-            findings = SEPARATOR.join(one.text for one in self.findings)
-        facts = self.status, findings, self.failure, self.samples
-        return json.dumps([self.stamp, self.content, *bits, *facts])
-
-
-def read_records(place: Place, schema: Schema) -> dict[Index, Record]:
-    return records_in(place, schema.arrays[LEDGER].read(place)) if LEDGER in schema.arrays else {}
-
-
-def records_in(place: Place, texts: Array) -> dict[Index, Record]:
-    """`texts` are the values of the ledger's array."""
-    cells = map(tuple, np.argwhere(texts != "").tolist())
-    try:
-        return {cell: Record.from_text(texts[cell]) for cell in cells}
-    except (ValueError, TypeError, KeyError):
-        raise DamageError(place.name, LEDGER, "cannot be read") from None
-
-
-def read_journal(place: Place) -> dict[str, list[Receipt]]:
-    """The receipts that are not yet entered, by their key. A damaged file holds none."""
-    keys = [f"{JOURNAL}/{name}" for name in place.names(JOURNAL) if _RECEIPTS.fullmatch(name)]
-    journal: dict[str, list[Receipt]] = {key: [] for key in keys}
-    for key, content in zip(keys, place.read_all(keys), strict=True):
-        with suppress(ValueError, TypeError, KeyError):
-            journal[key] = decode(content)
-    return journal
+def read_journal(storage: Storage) -> Journal:
+    """What workers have finished, and no client has yet applied to the ledger."""
+    keys = [f"{JOURNAL}/{name}" for name in storage.names(JOURNAL) if _JOURNAL_FILE.fullmatch(name)]
+    return dict(zip(keys, map(decode_journal, storage.read_all(keys)), strict=True))
 
 
 class Ledger:
-    """The client's pen. It alone writes the scores, so many pairs can share a chunk of them."""
+    """The records of a store, by their cell. Sets of variables are masks of bits, as in them."""
 
-    def __init__(self, place: Place, schema: Schema, records: dict[Index, Record]) -> None:
-        self.place, self.schema, self.records = place, schema, records
+    def __init__(self, storage: Storage, schema: Schema, records: dict[Position, Record]) -> None:
+        self.storage, self.schema, self.records = storage, schema, records
         self._bits: dict[tuple[str, ...], int] = {}
 
-    def bits(self, variables: tuple[str, ...]) -> int:
+    @staticmethod
+    def read(storage: Storage, schema: Schema, texts: Array | None = None) -> "Ledger":
+        """`texts` are the values of the ledger's array, if they have been read already."""
+        if LEDGER not in schema.arrays:
+            return Ledger(storage, schema, {})
+        texts = schema.arrays[LEDGER].read(storage) if texts is None else texts
+        try:
+            records = {cell: Record.from_text(texts[cell]) for cell in positions_in(texts != "")}
+        except ValueError:
+            raise DamageError(storage.name, LEDGER, "cannot be read") from None
+        return Ledger(storage, schema, records)
+
+    def bits_of(self, *variables: str) -> int:
         if variables not in self._bits:
             self._bits[variables] = sum(1 << self.schema.variables.index(v) for v in variables)
         return self._bits[variables]
 
-    def named(self, bits: int) -> tuple[str, ...]:
+    def variables_in(self, bits: int) -> tuple[str, ...]:
         return tuple(name for n, name in enumerate(self.schema.variables) if bits >> n & 1)
 
-    def shown(self, record: Record) -> Outcome:
-        """The status and findings of a pair that nobody is working on."""
+    def is_computed(self, cell: Position, name: str, *, with_value: bool = False) -> bool:
+        """Whether a variable, or `lag`, was computed for a pair; and if asked, given a value."""
+        record = self.records.get(cell, Record())
+        bits = -1 if name == "lag" else self.bits_of(name)  # The lag comes with any variable.
+        is_undefined = with_value and record.undefined & bits
+        return record.status in SCORED and bool(record.done & bits) and not is_undefined
+
+    def outcome_of(self, record: Record) -> Outcome:
+        """The status and findings that readers see for a pair that nobody is working on."""
         if record.failure:
-            said = [Finding(Kind.failed, record.failure), *record.findings]
-            if record.failure.startswith(UNVERIFIED):
-                said.append(Finding(Kind.unverified, Kind.unverified.sentence))
-            return Outcome(Status.failed, tuple(said))
+            findings = [Finding(Kind.failed, record.failure_message), *record.findings]
+            if record.is_unverified:
+                findings.append(Finding(Kind.unverified, Kind.unverified.sentence))
+            return Outcome(Status.failed, tuple(findings))
         lacking = ~record.done & (1 << len(self.schema.variables)) - 1
         if lacking and record.status in SCORED:
-            first, *others = self.named(lacking)
+            first, *others = self.variables_in(lacking)
             more = f" and {len(others)} more" if others else ""
             lack = Finding(Kind.not_computed, f"stage: not computed: {first}{more}.")
             return Outcome(record.status, (*record.findings, lack))
         return Outcome(record.status, record.findings)
 
-    def after(self, record: Record, receipt: Receipt) -> Record:
-        """The record as the receipt would leave it."""
-        outcome, undefined = receipt.outcome, record.undefined
+    def status_values(self, shape: Sequence[int], pending: Iterable[Position]) -> dict[str, Array]:
+        """`status`, `findings` and `message` for a whole grid, with some pairs as pending."""
+        arrays = {
+            "status": np.full(shape, Status.absent, "int8"),
+            "findings": np.zeros(shape, "int64"),
+            "message": np.full(shape, "", object),
+        }
+        outcomes = {c: self.outcome_of(one) for c, one in self.records.items() if one != Record()}
+        for cell, outcome in (outcomes | dict.fromkeys(pending, Outcome(Status.pending))).items():
+            for name, array in arrays.items():
+                array[cell] = outcome.bookkeeping(name)
+        return arrays
+
+    def with_entry(self, record: Record, entry: JournalEntry) -> Record:
+        """The record as an entry of the journal would leave it."""
+        outcome, undefined = entry.outcome, record.undefined
         if outcome.status == Status.failed:
-            return replace(record, failure=outcome.message or "Scoring failed.")
+            failure = outcome.message or "Scoring failed."
+            return replace(record, failure=failure, is_unverified=False)
         if outcome.status == Status.undefined:
-            scores = (name for name in receipt.variables if not self.schema.arrays[name].is_pattern)
-            values = {name: outcome.scores.get(name, np.nan) for name in scores}
-            undefined |= self.bits(tuple(name for name in values if np.isnan(values[name]).any()))
+            for name in entry.variables:
+                is_score = not self.schema.arrays[name].is_pattern
+                if is_score and np.isnan(outcome.scores.get(name, np.nan)).any():
+                    undefined |= self.bits_of(name)
         return Record(
-            stamp=record.stamp,
-            content=receipt.content,
-            done=record.done | self.bits(receipt.variables),
+            fingerprint=record.fingerprint,
+            content_hash=entry.content_hash,
+            done=record.done | self.bits_of(*entry.variables),
             undefined=undefined,
             status=Status.undefined if undefined else outcome.status,
-            findings=_joined(record.findings, outcome.findings) * (outcome.status in SCORED),
+            findings=_joined(record.findings, outcome.findings) if outcome.status in SCORED else (),
             samples=max(record.samples, int(outcome.scored[1])),
+            has_edited_patterns=record.has_edited_patterns,
         )
 
-    def without(self, record: Record, variables: tuple[str, ...]) -> Record:
-        """The record as if some of a user's variables had never been computed."""
-        done, undefined = (bits & ~self.bits(variables) for bits in (record.done, record.undefined))
-        findings = tuple(one for one in record.findings if not {*one.about} & {*variables})
-        is_whole = record.status == Status.undefined and not undefined
-        status = Status.pending if not done else Status.ok if is_whole else record.status
+    def without_variables(self, record: Record, variables: Sequence[str]) -> Record:
+        """The record as if some variables had never been computed."""
+        kept = ~self.bits_of(*variables)
+        done, undefined, status = record.done & kept, record.undefined & kept, record.status
+        findings = tuple(one for one in record.findings if set(one.about).isdisjoint(variables))
+        if not done:
+            status = Status.pending
+        elif status == Status.undefined and not undefined:
+            status = Status.ok
         return replace(record, done=done, undefined=undefined, status=status, findings=findings)
 
-    def enter(self, receipts: Iterable[Receipt]) -> None:
-        """Values first and `status` last. Entering a receipt a second time changes nothing."""
-        values: dict[str, dict[Index, Any]] = defaultdict(dict)
-        changed: dict[Index, Record] = {}
-        failed = []
-        for receipt in receipts:
-            cell, outcome, bits = receipt.cell, receipt.outcome, self.bits(receipt.variables)
-            record = changed.get(cell) or self.records.get(cell, Record())
-            if record.stamp != receipt.stamp or record.done & bits:
-                continue
-            changed[cell] = self.after(record, receipt)
-            if outcome.status not in SCORED:
-                failed += [(name, cell) for name in receipt.variables]
-                continue
-            values["lag"][cell] = outcome.lag
-            for name in outcome.scores.keys() & receipt.variables:
-                values[name][cell] = outcome.scores[name]
-        self._remove_patterns(failed)
-        self._put(values)
-        self.save(changed)
-        shown = {cell: self.shown(record) for cell, record in changed.items()}
-        arrays = {n: {cell: one.bookkeeping(n) for cell, one in shown.items()} for n in SHOWN}
-        status = arrays.pop("status")
-        self._put({name: cells for name, cells in arrays.items() if name in self.schema.arrays})
-        self._put({"status": status})
+    def apply_journal(self, journal: Journal) -> None:
+        """Store the entries' scores, then their records, then `status`, and delete their files.
 
-    def save(self, records: Mapping[Index, Record]) -> None:
-        """A blank record strikes the pair from the ledger."""
+        After a crash in between, the next run applies the entries again, and skips those that the
+        ledger already has.
+        """
+        scores: dict[str, dict[Position, Any]] = defaultdict(dict)
+        changed: dict[Position, Record] = {}
+        failed = []
+        for entry in chain(*journal.values()):
+            cell, outcome = entry.cell, entry.outcome
+            record = changed.get(cell) or self.records.get(cell, Record())
+            is_applied = record.done & self.bits_of(*entry.variables)
+            if is_applied or record.fingerprint != entry.fingerprint:
+                continue
+            changed[cell] = self.with_entry(record, entry)
+            if outcome.status not in SCORED:
+                failed += [(name, cell) for name in entry.variables]
+                continue
+            scores["lag"][cell] = outcome.lag
+            for name in outcome.scores.keys() & entry.variables:
+                scores[name][cell] = outcome.scores[name]
+        self.remove_patterns(failed)
+        self._write(scores)
+        self.save(changed)
+        outcomes = {cell: self.outcome_of(record) for cell, record in changed.items()}
+        derived = {}
+        for name in self.schema.status_arrays:
+            derived[name] = {cell: one.bookkeeping(name) for cell, one in outcomes.items()}
+        status = derived.pop("status")
+        self._write(derived)
+        self._write({"status": status})
+        self.storage.write(dict.fromkeys(journal))
+
+    def save(self, records: Mapping[Position, Record]) -> None:
+        """Write records. A blank one removes the pair from the ledger."""
         texts = {cell: one.to_text() if one != Record() else "" for cell, one in records.items()}
-        self._put({LEDGER: texts})
+        self._write({LEDGER: texts})
         self.records.update(records)
         for cell in (cell for cell, text in texts.items() if not text):
             del self.records[cell]
 
-    def erase(self, cells: Sequence[Index]) -> None:
-        """Remove all that pairs hold. Until that is done, their stamp matches no input."""
+    def erase(self, cells: Sequence[Position]) -> None:
+        """Remove all that pairs hold.
+
+        Until that is done, their fingerprint matches no input, so after a crash the next run
+        erases them again.
+        """
         self.save(dict.fromkeys(cells, Record("erasing")))
         arrays = [self.schema.arrays[name] for name in (*self.schema.variables, "lag")]
-        self._remove_patterns([(array.name, cell) for array in arrays for cell in cells])
+        self.remove_patterns([(array.name, cell) for array in arrays for cell in cells])
         scores = (array for array in arrays if not array.is_pattern)
-        self._put({array.name: dict.fromkeys(cells, _nothing(array)) for array in scores})
+        self._write({one.name: dict.fromkeys(cells, one.blank(one.shape[3:])) for one in scores})
         self.save(dict.fromkeys(cells, Record()))
 
-    def _remove_patterns(self, places: Iterable[tuple[str, Index]]) -> None:
-        arrays = self.schema.arrays
-        keys = [arrays[name].key(cell) for name, cell in places if arrays[name].is_pattern]
-        in_threads(self.place.remove, keys)
+    def remove_patterns(self, variables: Iterable[tuple[str, Position]]) -> None:
+        """Delete the chunks of each variable at its cell, if the variable is a pattern."""
+        patterns = {array.name: array for array in self.schema.patterns}
+        keys = [patterns[name].key(cell) for name, cell in variables if name in patterns]
+        in_threads(self.storage.remove, keys)
 
-    def _put(self, values: Mapping[str, Mapping[Index, Any]]) -> None:
-        def changes(name: str) -> dict[str, bytes | None]:
-            return _with_cells(self.place, self.schema.arrays[name], values[name])
+    def _write(self, values: Mapping[str, Mapping[Position, Any]]) -> None:
+        """Set cells of arrays, and wait until the disk has them."""
 
-        each = map(changes, values) if self.place.is_local else in_threads(changes, values)
-        self.place.write({key: c for files in each for key, c in files.items()}, durable=True)
+        def files_for(name: str) -> dict[str, bytes | None]:
+            return self.schema.arrays[name].files_for_cells(self.storage, values[name])
 
-
-def _nothing(array: ZarrArray) -> Any:
-    return array.blank(array.shape[3:])
+        files: dict[str, bytes | None] = {}
+        apply = map if self.storage.is_local else in_threads
+        for of_one_array in apply(files_for, values):
+            files |= of_one_array
+        self.storage.write(files, durable=True)
 
 
 def _joined(old: tuple[Finding, ...], new: tuple[Finding, ...]) -> tuple[Finding, ...]:
@@ -217,25 +208,3 @@ def _joined(old: tuple[Finding, ...], new: tuple[Finding, ...]) -> tuple[Finding
     renewed = {(one.kind, one.about) for one in new if one.is_about_audio}
     kept = (one for one in old if (one.kind, one.about) not in renewed)
     return tuple(dict.fromkeys([*kept, *new]))
-
-
-def _with_cells(place: Place, array: ZarrArray, values: Mapping[Index, Any]) -> dict[str, Any]:
-    """The chunks that hold these cells, with their new values: numbers, text or segments' rows."""
-    items, codecs, bitrates, *segments = array.chunk
-    edits: dict[Index, list[tuple[Any, Any]]] = defaultdict(list)
-    for (item, codec, bitrate), value in values.items():
-        index: Index = item // items, codec // codecs, bitrate // bitrates
-        within = item % items, codec % codecs, bitrate % bitrates
-        if not segments:
-            edits[index].append((within, value))
-            continue
-        for number, start in enumerate(range(0, len(value), segments[0])):
-            part = value[start : start + segments[0]]
-            edits[*index, number].append(((*within, slice(len(part))), part))
-    files = {}
-    for index, old in zip(edits, array.read_chunks(place, list(edits)), strict=True):
-        block = array.blank() if old is None else old.copy()
-        for within, value in edits[index]:
-            block[within] = value
-        files[array.key(index)] = array.encode_unless_blank(block)
-    return files

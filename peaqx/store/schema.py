@@ -1,17 +1,20 @@
 """A store's metadata. The root's file holds all of it, so that one write changes all shapes."""
 
+import hashlib
 import json
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from peaqx.errors import PeaqxError
-from peaqx.store.chunks import ZarrArray
-from peaqx.store.storage import BOOKS, Place
+from peaqx.store.arrays import ZarrArray
+from peaqx.store.storage import INTERNAL, LEDGER, DamageError, Storage
 
 FORMAT, VERSION = "peaqx_format", 2
-LEDGER = f"{BOOKS}/ledger"
-_FILE = "zarr.json"
+METADATA = "zarr.json"
+ROOT_LOST = "is missing or cannot be read"
 
 
 @dataclass
@@ -30,31 +33,74 @@ class Schema:
     order: dict[str, list[int]] = field(default_factory=dict)
     names: dict[str, str] = field(default_factory=dict)
 
+    @property
+    def patterns(self) -> list[ZarrArray]:
+        return [array for array in self.arrays.values() if array.is_pattern]
+
+    @property
+    def small_arrays(self) -> list[ZarrArray]:
+        """All but the patterns. They are small enough to be read whole."""
+        return [array for array in self.arrays.values() if not array.is_pattern]
+
+    @property
+    def status_arrays(self) -> list[str]:
+        """The names of the arrays that are derived from the ledger, `status` first.
+
+        In format version 1, an array called `findings` is the user's own and has no flags.
+        """
+        has_flags = "findings" in self.arrays and "flag_masks" in self.arrays["findings"].attrs
+        return ["status", "findings", "message"] if has_flags else ["status", "message"]
+
+    @property
+    def coordinates(self) -> list[str]:
+        """The arrays that xarray is to open as coordinates, besides those of the dimensions."""
+        return list(self.attrs.get("coordinates", "").split())
+
+    def set_coordinates(self, names: Iterable[str]) -> None:
+        self.attrs["coordinates"] = " ".join(dict.fromkeys(names))
+
     def sizes(self) -> dict[str, int]:
         arrays = self.arrays.values()
         return {dim: size for a in arrays for dim, size in zip(a.dims, a.shape, strict=True)}
 
-    def commit(self, place: Place) -> None:
-        """The root comes first: what a crash keeps from following it, the next run makes up."""
-        books = {"variables": self.variables, "order": self.order, "names": self.names}
+    def digest(self, ledger_texts: list[Any]) -> str:
+        """Text that changes with the store's contents.
+
+        It goes into the fingerprints of edited patterns, which other stores keep. So the names of
+        this class and of its fields, which its `repr` holds, must not change.
+        """
+        return hashlib.sha256(ascii([self, ledger_texts]).encode()).hexdigest()
+
+    def write(self, storage: Storage) -> None:
+        """Write the root's metadata, and then the copy that each array has for other programs.
+
+        peaqx reads the root's alone, so the next run makes up for copies that a crash left out.
+        """
+        internal = {"variables": self.variables, "order": self.order, "names": self.names}
         nodes = {name: array.to_json() for name, array in self.arrays.items()}
-        nodes[BOOKS] = _group(books)
+        nodes[INTERNAL] = _group(internal)
         inline = {"kind": "inline", "must_understand": False, "metadata": nodes}
         root = _group(self.attrs | {FORMAT: VERSION}) | {"consolidated_metadata": inline}
-        _update(place, {_FILE: root}, durable=True)
-        _update(place, {f"{name}/{_FILE}": node for name, node in nodes.items()}, durable=False)
+        storage.write(storage.differing({METADATA: json.dumps(root).encode()}), durable=True)
+        copies = {f"{name}/{METADATA}": json.dumps(node).encode() for name, node in nodes.items()}
+        storage.write(storage.differing(copies))
 
 
-def read_root(place: Place) -> dict[str, Any] | None:
-    """The root's metadata, unless there is no Zarr group. Refuses a newer format."""
+def read_root(storage: Storage) -> dict[str, Any] | None:
+    """The root's metadata, or None if there is no Zarr group.
+
+    Refuses a newer format, and raises `DamageError` for a store that has lost this file.
+    """
     try:
-        root = json.loads(place.read(_FILE) or b"")
+        root = json.loads(storage.read(METADATA) or b"")
         version = root["attributes"].get(FORMAT, VERSION)
     except (ValueError, KeyError, TypeError, AttributeError):
+        if has_ledger(storage):
+            raise DamageError(storage.name, METADATA, ROOT_LOST) from None
         return None
     if version not in range(1, VERSION + 1):
         raise PeaqxError(
-            f"{place.name} has format version {version!r}, and this peaqx reads versions up to "
+            f"{storage.name} has format version {version!r}, and this peaqx reads versions up to "
             f"{VERSION}. It was written by a newer peaqx: upgrade to open it."
         )
     return dict(root)
@@ -65,42 +111,47 @@ def schema_of(root: dict[str, Any] | None) -> Schema | None:
     with suppress(KeyError, TypeError):
         if root and FORMAT in root["attributes"]:
             nodes = dict(root["consolidated_metadata"]["metadata"])
-            books = nodes.pop(BOOKS)["attributes"]
+            internal = nodes.pop(INTERNAL)["attributes"]
             arrays = {name: ZarrArray.from_json(name, node) for name, node in nodes.items()}
-            if all(map(_is_ours, nodes.values())):
-                lists = books["variables"], books["order"], books["names"]
+            if all(map(_has_known_codecs, nodes.values())):
+                lists = internal["variables"], internal["order"], internal["names"]
                 return Schema(root["attributes"], arrays, *lists)
     return None
 
 
-def schema_to_write(place: Place) -> Schema:
-    """That of the store, or an empty one where there is nothing yet. Refuses all else."""
-    root = read_root(place)
+def writable_schema(storage: Storage) -> Schema:
+    """The store's schema, or an empty one where there is nothing yet. Refuses all else."""
+    root = read_root(storage)
     if schema := schema_of(root):
         return schema
-    if root and (FORMAT in root["attributes"] or BOOKS in place.names()):
+    if root and (FORMAT in root["attributes"] or INTERNAL in storage.names()):
         raise PeaqxError(
-            f"{place.name} was copied or changed by another program, so it can be read but not "
+            f"{storage.name} was copied or changed by another program, so it can be read but not "
             "added to. Write to a new store."
         )
-    if set(place.names()) - {BOOKS}:
+    if set(storage.names()) - {INTERNAL}:
         raise PeaqxError(
-            f"{place.name} is not a peaqx store, and is not empty. Nothing was changed. Choose a "
+            f"{storage.name} is not a peaqx store, and is not empty. Nothing was changed. Choose a "
             "new name or an empty folder."
         )
     return Schema()
 
 
-def _is_ours(node: dict[str, Any]) -> bool:
+def has_ledger(storage: Storage) -> bool:
+    """Whether a run has written here, whatever has become of the root's metadata."""
+    return storage.read(f"{LEDGER}/{METADATA}") is not None
+
+
+def no_store_error(storage: Storage) -> PeaqxError:
+    exists = Path(storage.url).exists() if storage.is_local else storage.names()
+    fault = "is not a peaqx store" if exists else "does not exist"
+    return PeaqxError(f"{storage.name} {fault}. Make one with `peaqx score CATALOG -o STORE`.")
+
+
+def _has_known_codecs(node: dict[str, Any]) -> bool:
     codecs = [codec["name"] for codec in node["codecs"]]
     return codecs in (["bytes", "blosc"], ["vlen-utf8", "blosc"])
 
 
 def _group(attributes: dict[str, Any]) -> dict[str, Any]:
     return {"zarr_format": 3, "node_type": "group", "attributes": attributes}
-
-
-def _update(place: Place, documents: dict[str, Any], durable: bool) -> None:
-    files = {key: json.dumps(document).encode() for key, document in documents.items()}
-    held = zip(files.items(), place.read_all(files), strict=True)
-    place.write({key: content for (key, content), old in held if content != old}, durable=durable)

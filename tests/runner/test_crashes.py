@@ -1,11 +1,8 @@
 """A run that stops at any write leaves a true store, which the next run finishes."""
 
 import errno
-import json
 import shutil
-import time
 from collections import Counter
-from dataclasses import replace
 from itertools import count
 from pathlib import Path
 
@@ -13,18 +10,15 @@ import pytest
 import soundfile
 
 from peaqx import PeaqxError
-from peaqx.runner import scoring, task
-from peaqx.store import claim
-from peaqx.store.claim import claimed
+from peaqx.runner import task
 from peaqx.store.damage.check import Damage
+from peaqx.store.ledger import Ledger
 from peaqx.store.storage import Place, StoreError
 from tests.signals import RATE, degraded
 from tests.store.studio import (
     assert_done_pairs_are_whole,
     assert_same,
-    files_of,
     plain,
-    start,
 )
 
 KEEP = {"keep": "nmr"}
@@ -85,7 +79,7 @@ def test_a_crash_at_any_write(studio, monkeypatch, grown):
 def test_what_workers_finished_is_not_computed_again(studio, monkeypatch):
     studio.add("a").add("b")
     with monkeypatch.context() as patch:
-        patch.setattr(scoring._Run, "_enter", lambda *_: None)
+        patch.setattr(Ledger, "apply_journal", lambda *_: None)
         studio.run(**KEEP)
     assert not studio.scores().status.any()
     assert studio.run(**KEEP) == (0, 4, 0)
@@ -120,60 +114,4 @@ def test_a_full_disk_stops_the_run_and_blames_no_pair(studio, monkeypatch):
             studio.add("b").add("c").run()
     assert not studio.scores().status.sel(item="c").any()
     assert studio.run()[1] >= 2
-    assert_same(studio.scores(), studio.expected(**KEEP))
-
-
-@pytest.fixture(params=["folder", "memory"])
-def place(request, tmp_path, monkeypatch):
-    for name, seconds in {"BEAT_S": 0.05, "SILENCE_S": 0.5, "RETRY_S": 0}.items():
-        monkeypatch.setattr(claim, name, seconds)
-    return Place.at(tmp_path if request.param == "folder" else f"memory://{tmp_path.name}")
-
-
-def test_a_second_run_is_refused_and_changes_nothing(studio, monkeypatch):
-    monkeypatch.setattr(claim, "BEAT_S", 60)
-    studio.add("a").run()
-    with claimed(Place.at(studio.store), print):
-        before = files_of(studio.store)
-        with pytest.raises(PeaqxError, match="in use by another run"):
-            studio.add("b").run()
-        assert files_of(studio.store) == before
-    assert studio.run() == (2, 2, 0)
-
-
-def test_a_live_run_on_another_machine_is_seen_by_its_heartbeat(place, monkeypatch):
-    machines = map(str, count())
-    monkeypatch.setattr(claim, "_machine", lambda: next(machines))
-    monkeypatch.setattr(claim, "SILENCE_S", 60)
-    with claimed(place, print), pytest.raises(PeaqxError, match="in use"), claimed(place, print):
-        pass
-
-
-@pytest.mark.parametrize(("machine", "age", "waits"), [("", 0, 0), ("far", 0, 1), ("far", 1e4, 0)])
-def test_a_dead_runs_claim_is_taken_and_its_workers_are_shut_out(place, machine, age, waits):
-    ended = start("-c", "")
-    ended.communicate()
-    stale = json.loads(claim._claim()) | {"pid": ended.pid, "renewed": time.time() - age}
-    dead, said = replace(place, run="dead"), []
-    dead.stake(json.dumps(stale | {"machine": machine or stale["machine"]}).encode())
-    dead.write({"chunk": b"old"})
-    with claimed(place, said.append) as own:
-        own.write({"chunk": b"new"})
-        with pytest.raises(StoreError, match="lost its claim"):
-            dead.write({"chunk": b"old"})
-    assert place.read("chunk") == b"new"
-    assert len(said) == waits
-
-
-@pytest.mark.parametrize("name", [".DS_Store", "._zarr.json", "Thumbs.db", "desktop.ini"])
-def test_stray_files_are_ignored_wherever_they_lie(studio, name):
-    studio.store.mkdir()
-    (studio.store / name).write_bytes(b"\0\5\26\7")
-    assert studio.add("a").run(**KEEP) == (2, 0, 0)
-    for folder in ("runs/dead", "journal"):
-        (studio.store / "_peaqx" / folder).mkdir(parents=True)
-    for folder in [path for path in studio.store.rglob("*") if path.is_dir()]:
-        (folder / name).write_bytes(b"\0\5\26\7")
-    (studio.store / "_peaqx/runs/notes.txt").touch()
-    assert studio.add("b").run(**KEEP) == (2, 2, 0)
     assert_same(studio.scores(), studio.expected(**KEEP))

@@ -6,7 +6,7 @@ import xarray as xr
 
 import peaqx
 from peaqx import PeaqxError, Stage, Variable
-from tests.store.studio import FAILED, OK, Studio, assert_same, files_of
+from tests.store.workspace import FAILED, OK, Workspace, assert_same, files_of
 
 BOTH = {"models": "basic,advanced"}
 QUESTIONS = [{}, {"span": (0.5, 2)}, {"segment": 1}]
@@ -23,13 +23,13 @@ worst = Stage("worst", reads=["loudest"], writes=[Variable("worst")], function=n
 @pytest.fixture(scope="module")
 def old(tmp_path_factory, client):
     """A grown store with no audio left, and what the audio gave for each question."""
-    studio = Studio(tmp_path_factory.mktemp("old"), client)
-    studio.add("a", seconds=3, channels=2, mos=3).run(keep="excitation", **BOTH)
-    studio.add("b", bitrates=[30], seconds=2).run()
-    studio.answers = [studio.expected(**BOTH, **question) for question in QUESTIONS]
-    for file in studio.folder.glob("*.wav"):
+    workspace = Workspace(tmp_path_factory.mktemp("old"), client)
+    workspace.add("a", seconds=3, channels=2, mos=3).run(keep="excitation", **BOTH)
+    workspace.add("b", bitrates=[30], seconds=2).run()
+    workspace.answers = [workspace.expected(**BOTH, **question) for question in QUESTIONS]
+    for file in workspace.folder.glob("*.wav"):
         file.unlink()
-    return studio
+    return workspace
 
 
 @pytest.mark.parametrize("number", range(len(QUESTIONS)))
@@ -43,18 +43,20 @@ def test_the_lazy_score_reads_a_store_too(old):
     xr.testing.assert_allclose(peaqx.score(old.scores()).compute(), old.answers[0], atol=1e-4)
 
 
-def test_another_reading_is_taken_only_if_the_ear_model_is_the_same(studio):
-    studio.add("a", seconds=2).run(keep="excitation")
+def test_another_reading_is_taken_only_if_the_ear_model_is_the_same(workspace):
+    workspace.add("a", seconds=2).run(keep="excitation")
     reading, new = (
         peaqx.Reading(boundary_for_all=not peaqx.Reading().boundary_for_all),
-        studio.folder / "new.zarr",
+        workspace.folder / "new.zarr",
     )
-    studio.run(studio.scores(), new, reading=reading)
-    xr.testing.assert_allclose(peaqx.open_store(new), studio.expected(reading=reading), atol=1e-4)
+    workspace.run(workspace.scores(), new, reading=reading)
+    xr.testing.assert_allclose(
+        peaqx.open_store(new), workspace.expected(reading=reading), atol=1e-4
+    )
     for keywords in ({"reading": "kabal"}, {"level": 70}):
         with pytest.raises(PeaqxError, match="score the audio again"):
-            studio.run(studio.scores(), studio.folder / "never.zarr", **keywords)
-    assert not (studio.folder / "never.zarr").exists()
+            workspace.run(workspace.scores(), workspace.folder / "never.zarr", **keywords)
+    assert not (workspace.folder / "never.zarr").exists()
 
 
 def test_selections_of_a_store_add_up(old, tmp_path):
@@ -65,16 +67,16 @@ def test_selections_of_a_store_add_up(old, tmp_path):
     xr.testing.assert_allclose(peaqx.open_store(new), old.answers[0], atol=1e-4)
 
 
-def test_an_own_stage_runs_over_a_store_and_into_it(studio):
-    studio.add("a").add("b", bitrates=[30], seconds=2).run(keep="excitation")
-    expected = studio.expected(models=["basic", loudest, worst], keep="excitation")
-    for file in studio.folder.glob("*.wav"):
+def test_an_own_stage_runs_over_a_store_and_into_it(workspace):
+    workspace.add("a").add("b", bitrates=[30], seconds=2).run(keep="excitation")
+    expected = workspace.expected(models=["basic", loudest, worst], keep="excitation")
+    for file in workspace.folder.glob("*.wav"):
         file.unlink()
-    patterns = files_of(studio.store / "basic_noise")
-    assert studio.run(studio.scores().sel(item="b"), models=[loudest, worst]) == (1, 0, 0)
-    assert studio.run(studio.scores(), models=[loudest, worst]) == (2, 1, 0)
-    assert_same(studio.scores(), expected)
-    assert files_of(studio.store / "basic_noise") == patterns
+    patterns = files_of(workspace.store / "basic_noise")
+    assert workspace.run(workspace.scores().sel(item="b"), models=[loudest, worst]) == (1, 0, 0)
+    assert workspace.run(workspace.scores(), models=[loudest, worst]) == (2, 1, 0)
+    assert_same(workspace.scores(), expected)
+    assert files_of(workspace.store / "basic_noise") == patterns
 
 
 @pytest.mark.parametrize("load", [False, True])
@@ -94,20 +96,20 @@ def test_edited_patterns_count_but_never_replace_their_source(old, tmp_path, loa
     assert files_of(old.store) == before
 
 
-def test_a_pair_that_changes_in_the_source_is_rescored_alone(studio):
-    studio.add("a")
-    (studio.folder / "a-noise-20.wav").unlink()
-    studio.run(keep="excitation")
-    new = studio.folder / "new.zarr"
-    assert studio.run(studio.scores(), new) == (1, 0, 1)
+def test_a_pair_that_changes_in_the_source_is_rescored_alone(workspace):
+    workspace.add("a")
+    (workspace.folder / "a-noise-20.wav").unlink()
+    workspace.run(keep="excitation")
+    new = workspace.folder / "new.zarr"
+    assert workspace.run(workspace.scores(), new) == (1, 0, 1)
     failed = peaqx.open_store(new).isel(item=0, codec=0, bitrate=0)
     assert failed.status == FAILED
     assert "a-noise-20.wav does not exist" in failed.message.item()
-    studio.add("a").run()
-    assert studio.run(studio.scores(), new) == (1, 1, 0)
+    workspace.add("a").run()
+    assert workspace.run(workspace.scores(), new) == (1, 1, 0)
 
 
-def test_scores_without_patterns_are_refused(studio):
-    studio.add("a").run()
+def test_scores_without_patterns_are_refused(workspace):
+    workspace.add("a").run()
     with pytest.raises(PeaqxError, match="--keep excitation"):
-        studio.run(studio.scores(), studio.folder / "new.zarr")
+        workspace.run(workspace.scores(), workspace.folder / "new.zarr")

@@ -10,10 +10,10 @@ import pytest
 
 import peaqx
 from peaqx import PeaqxError
-from peaqx.audio.decoding.files import read_header
+from peaqx.audio.decoding.inputs import read_header
 from peaqx.reporting.measures import Measured
-from peaqx.runner import fingerprints, sources, task
-from tests.store.studio import FAILED, OK, files_of
+from peaqx.store import fingerprints
+from tests.store.workspace import FAILED, OK, files_of
 
 pytest.importorskip("aiohttp")
 
@@ -41,9 +41,9 @@ class Handler(BaseHTTPRequestHandler):
 
 
 @pytest.fixture
-def server(studio):
+def server(workspace):
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.folder, server.tag = studio.add("a").folder, None
+        server.folder, server.tag = workspace.add("a").folder, None
         server.outage = ""
         server.url = f"http://127.0.0.1:{server.server_port}"
         server.handle_error = lambda *_: None  # A client may leave before the end of a file.
@@ -52,60 +52,60 @@ def server(studio):
         server.shutdown()
 
 
-def run(studio, url):
-    studio.rows = {("a", "noise", 1): {"reference": "a.wav", "test": url}}
-    return studio.write().run(), studio.scores().di_basic.item()
+def run(workspace, url):
+    workspace.rows = {("a", "noise", 1): {"reference": "a.wav", "test": url}}
+    return workspace.write().run(), workspace.scores().di_basic.item()
 
 
 @pytest.mark.parametrize("tag", [None, len, zlib.crc32])
-def test_a_query_may_choose_the_file_or_merely_sign_for_it(studio, server, tag):
+def test_a_query_may_choose_the_file_or_merely_sign_for_it(workspace, server, tag):
     server.tag = tag
-    bad, good = studio.expected().di_basic.values.ravel()
+    bad, good = workspace.expected().di_basic.values.ravel()
     url = server.url + "/get?file=a-noise-{}.wav&token=hunter{}"
-    assert run(studio, url.format(40, 1)) == ((1, 0, 0), good)
-    assert run(studio, url.format(40, 2)) == ((0, 1, 0), good)
-    assert run(studio, url.format(20, 2)) == ((1, 0, 0), bad)
-    assert b"hunter" not in b"".join(files_of(studio.store).values())
-    assert "hunter" not in str(studio.scores().to_dict())
+    assert run(workspace, url.format(40, 1)) == ((1, 0, 0), good)
+    assert run(workspace, url.format(40, 2)) == ((0, 1, 0), good)
+    assert run(workspace, url.format(20, 2)) == ((1, 0, 0), bad)
+    assert b"hunter" not in b"".join(files_of(workspace.store).values())
+    assert "hunter" not in str(workspace.scores().to_dict())
 
 
 @pytest.mark.parametrize(("tag", "status"), [(None, "403"), (zlib.crc32, "503")])
-def test_scores_that_cannot_be_verified_fail_but_are_kept(studio, server, cli, tag, status):
+def test_scores_that_cannot_be_verified_fail_but_are_kept(workspace, server, cli, tag, status):
     server.tag = tag
-    bad, good = studio.expected().di_basic.values.ravel()
+    bad, good = workspace.expected().di_basic.values.ravel()
     url = server.url + "/get?file=a-noise-{}.wav"
-    run(studio, url.format(40))
-    studio.run(keep="excitation")
+    run(workspace, url.format(40))
+    workspace.run(keep="excitation")
     server.outage = status
-    assert run(studio, url.format(20))[0] == (0, 0, 1)
-    assert Measured.of(studio.store).forfeited("di_basic").all()
-    for store in (studio.folder / "again.zarr", studio.store):
-        assert studio.run(studio.scores(), store) == (0, 0, 1)
+    assert run(workspace, url.format(20))[0] == (0, 0, 1)
+    assert Measured.of(workspace.store).forfeited("di_basic").all()
+    for store in (workspace.folder / "again.zarr", workspace.store):
+        assert workspace.run(workspace.scores(), store) == (0, 0, 1)
         scores = peaqx.open_store(store)
         assert (scores.status.item(), f"HTTP {status}" in scores.message.item()) == (FAILED, True)
-    assert cli("check", studio.store).code == 0
+    assert cli("check", workspace.store).code == 0
     server.outage = ""
-    assert run(studio, url.format(40)) == ((0, 1, 0), good)
-    assert (studio.scores().status.item(), studio.scores().message.item()) == (OK, "")
+    assert run(workspace, url.format(40)) == ((0, 1, 0), good)
+    assert (workspace.scores().status.item(), workspace.scores().message.item()) == (OK, "")
     server.outage = status
-    assert run(studio, url.format(20))[0] == (0, 0, 1)
+    assert run(workspace, url.format(20))[0] == (0, 0, 1)
     server.outage = ""
-    assert run(studio, url.format(20)) == ((1, 0, 0), bad)
+    assert run(workspace, url.format(20)) == ((1, 0, 0), bad)
 
 
 @pytest.mark.parametrize("status", ["404", "410"])
-def test_a_file_that_is_gone_keeps_its_scores(studio, server, status):
-    _, score = run(studio, url := f"{server.url}/a-noise-40.wav")
+def test_a_file_that_is_gone_keeps_its_scores(workspace, server, status):
+    _, score = run(workspace, url := f"{server.url}/a-noise-40.wav")
     server.outage = status
-    assert run(studio, url) == ((0, 1, 0), score)
+    assert run(workspace, url) == ((0, 1, 0), score)
 
 
-def test_a_change_is_noticed_where_the_server_gives_only_a_size(studio, server):
-    bad, good = studio.expected().di_basic.values.ravel()
+def test_a_change_is_noticed_where_the_server_gives_only_a_size(workspace, server):
+    bad, good = workspace.expected().di_basic.values.ravel()
     url = f"{server.url}/a-noise-40.wav"
-    assert [run(studio, url), run(studio, url)] == [((1, 0, 0), good), ((0, 1, 0), good)]
-    (studio.folder / "a-noise-20.wav").replace(studio.folder / "a-noise-40.wav")
-    assert run(studio, url) == ((1, 0, 0), bad)
+    assert [run(workspace, url), run(workspace, url)] == [((1, 0, 0), good), ((0, 1, 0), good)]
+    (workspace.folder / "a-noise-20.wav").replace(workspace.folder / "a-noise-40.wav")
+    assert run(workspace, url) == ((1, 0, 0), bad)
 
 
 @pytest.mark.parametrize(
@@ -143,19 +143,19 @@ def test_a_missing_package_is_named_with_its_extra(server, monkeypatch):
     ("url", "tag", "computed"),
     [("a-noise-40.wav", None, 0), ("a-noise-40.wav?sig=1", zlib.crc32, 0), ("a.wav?id=1", None, 1)],
 )
-def test_a_first_release_stamp_is_kept_unless_it_leaves_a_doubt(
-    studio, server, monkeypatch, url, tag, computed
+def test_a_first_release_fingerprint_is_kept_unless_it_leaves_a_doubt(
+    workspace, server, monkeypatch, url, tag, computed
 ):
-    def first_glance(audio):
+    def first_fingerprint(audio, current=fingerprints.input_fingerprint):
         if not str(audio.path).startswith("http"):
-            return fingerprints.glance(audio)
-        content = (studio.folder / url.partition("?")[0]).read_bytes()
+            return current(audio)
+        content = (workspace.folder / url.partition("?")[0]).read_bytes()
         return f"{audio.name} {len(content)}{f' {tag(content)}' if tag else ''} None 0:None 0"
 
     server.tag = tag
     with monkeypatch.context() as patch:
-        patch.setattr(sources, "glance", first_glance)
-        patch.setattr(task, "contents_of", lambda *_: ["as it was then"])
-        run(studio, f"{server.url}/{url}")
-    assert run(studio, f"{server.url}/{url}")[0] == (computed, 1 - computed, 0)
-    assert run(studio, f"{server.url}/{url.replace('=1', '=2')}")[0] == (0, 1, 0)
+        patch.setattr(fingerprints, "input_fingerprint", first_fingerprint)
+        patch.setattr(fingerprints, "content_hashes", lambda *_: ["as it was then"])
+        run(workspace, f"{server.url}/{url}")
+    assert run(workspace, f"{server.url}/{url}")[0] == (computed, 1 - computed, 0)
+    assert run(workspace, f"{server.url}/{url.replace('=1', '=2')}")[0] == (0, 1, 0)

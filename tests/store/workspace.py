@@ -1,11 +1,15 @@
 """Small corpora for the tests of stores, and ways to run and compare them."""
 
+import logging
 import os
 import subprocess
 import sys
 import time
 import warnings
 import zlib
+from contextlib import contextmanager
+from itertools import count
+from logging.handlers import BufferingHandler
 from pathlib import Path
 
 import numpy as np
@@ -13,19 +17,15 @@ import soundfile
 import xarray as xr
 
 import peaqx
-from peaqx.runner.clusters.cluster import Cluster
-from peaqx.runner.progress import Watcher
-from peaqx.runner.scoring import score_into
-from peaqx.stages.datasets.work import prepare
-from peaqx.store.storage import Place
+from peaqx.store.storage import Storage, StoreError
 from tests.signals import RATE, degraded, music
 
 ROOT = Path(__file__).parents[2]
 PENDING, OK, UNDEFINED, FAILED, ABSENT = range(5)
 
 
-class Studio:
-    """A folder with a manifest that a test fills, and a store to be."""
+class Workspace:
+    """A folder with a manifest that a test fills, and the path of a store for its scores."""
 
     def __init__(self, folder, client=None):
         self.folder, self.client = folder, client
@@ -56,11 +56,13 @@ class Studio:
         return peaqx.open_corpus(self.manifest)
 
     def run(self, source=None, store=None, **keywords):
-        """The counts of computed, reused and failed pairs."""
-        work = prepare(self.corpus() if source is None else source, **keywords)
-        with Cluster(self.client, None) as cluster:
-            tally = score_into(work, Place.at(store or self.store), cluster, Watcher())
-        return tally.computed, tally.reused, tally.failed
+        """`peaqx.run`. Returns the counts of computed, reused and failed pairs that it logs."""
+        source = self.corpus() if source is None else source
+        with logged() as records, warnings.catch_warnings():
+            warnings.filterwarnings("ignore", r"\d+ of \d+ pairs failed")
+            peaqx.run(source, store or self.store, client=self.client, **keywords)
+        (counts,) = (record.counts for record in records if hasattr(record, "counts"))
+        return counts.computed, counts.reused, counts.failed
 
     def scores(self):
         return peaqx.open_store(self.store)
@@ -70,7 +72,21 @@ class Studio:
         return peaqx.score(self.corpus(), **keywords).compute(scheduler="synchronous")
 
 
-def plain(store, **options):
+@contextmanager
+def logged():
+    """The records that peaqx logs meanwhile, from the level INFO up."""
+    logger, handler = logging.getLogger("peaqx"), BufferingHandler(sys.maxsize)
+    level = logger.level
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
+    try:
+        yield handler.buffer
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
+
+
+def open_with_xarray(store, **options):
     """As someone without peaqx opens it; any warning is an error."""
     with warnings.catch_warnings():
         warnings.simplefilter("error")
@@ -88,8 +104,8 @@ def assert_same(stored, expected):
 
 def assert_done_pairs_are_whole(seen, expected):
     """Whatever reads as done equals one of the `expected`, in each variable that is there."""
-    for place in np.argwhere(np.isin(seen.status, [OK, UNDEFINED])):
-        pair = seen.isel(dict(zip(seen.status.dims, place, strict=True)))
+    for cell in np.argwhere(np.isin(seen.status, [OK, UNDEFINED])):
+        pair = seen.isel(dict(zip(seen.status.dims, cell, strict=True)))
         assert any(_matches(pair, one) for one in expected), pair
 
 
@@ -112,7 +128,29 @@ def files_of(folder):
     return {path.relative_to(folder).as_posix(): path.read_bytes() for path in files}
 
 
-def start(*arguments, before=(), **options):
+def crash_at(patch, moment):
+    """The write with this number gets half its files out, and none after it gets any."""
+    numbers, write, remove = count(), Storage.write, Storage.remove
+    state = {"dead": False}
+
+    def writing(storage, files, **options):
+        if files and not state["dead"] and next(numbers) == moment:
+            state["dead"] = True
+            write(storage, dict(list(files.items())[: len(files) // 2]))
+        if state["dead"]:
+            raise StoreError("crashed")
+        write(storage, files, **options)
+
+    def removing(storage, key):
+        if state["dead"]:
+            raise StoreError("crashed")
+        remove(storage, key)
+
+    patch.setattr(Storage, "write", writing)
+    patch.setattr(Storage, "remove", removing)
+
+
+def start_python(*arguments, before=(), **options):
     """Python in a process of its own, which can import these tests."""
     env = os.environ | {"PYTHONPATH": str(ROOT)} | options.pop("env", {})
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}

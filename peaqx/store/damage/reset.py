@@ -4,79 +4,76 @@ from dataclasses import replace
 
 import numpy as np
 
+from peaqx.corpus.dimensions import GRID
 from peaqx.stages.status import Outcome, Status
-from peaqx.stages.variable import CHANNEL, GRID
-from peaqx.store import inventory
+from peaqx.stages.variable import CHANNEL
 from peaqx.store.checksums import Checksums
-from peaqx.store.chunks import Index
 from peaqx.store.damage.check import Damage
-from peaqx.store.ledger import Record, read_journal
-from peaqx.store.schema import LEDGER
-from peaqx.store.storage import in_threads
+from peaqx.store.ledger import read_journal
+from peaqx.store.patterns import inventory_key
+from peaqx.store.records import Record
+from peaqx.store.storage import LEDGER, in_threads
 
 
 def reset(damage: Damage) -> None:
-    """Needs the claim. The damaged pairs become pending, and keep their sound variables.
+    """The damaged pairs become pending, and keep their sound variables. Needs the claim.
 
-    If this is interrupted, what is left of the damage is found again.
+    If this is interrupted, the next check must find what is left of the damage. So the keys of
+    the changed chunks are saved first, and `status` and the ledger are written before the values.
     """
-    place, schema, values = damage.place, damage.schema, damage.values
-    replace(damage.checksums, chunks={}, changed=damage.differing).write(place)
-    journal = read_journal(place).items()
-    stale = (key for key, some in journal if any(one.cell in damage.pairs for one in some))
-    place.write(dict.fromkeys(stale), durable=True)
+    storage, schema, ledger, values = damage.storage, damage.schema, damage.ledger, damage.values
+    replace(damage.checksums, chunks={}, changed=damage.changed_chunks).write(storage)
+    # The next run would apply these entries, and so count the damaged variables as done again.
+    journal = read_journal(storage).items()
+    stale = (key for key, entries in journal if any(one.cell in damage.pairs for one in entries))
+    storage.write(dict.fromkeys(stale), durable=True)
     _restore_labels_and_axes(damage)
-    lost = {cell: _lost(damage, names) for cell, names in damage.pairs.items()}
-    _show(damage)
-    for cell, names in lost.items():
-        values[LEDGER][cell] = _without(damage, cell, names).to_text()
+    _restore_status(damage)
+    lost = []
+    for cell, names in damage.pairs.items():
+        if names & {LEDGER, "lag"}:  # Without its record or its lag, nothing of a pair can be kept.
+            names, record = {*schema.variables, "lag"}, Record("reset")  # It matches no input.
+        else:
+            record = ledger.without_variables(ledger.records[cell], tuple(names))
+        values[LEDGER][cell] = record.to_text()
         for name in values.keys() & names:
             values[name][cell] = np.nan
-    for name in dict.fromkeys([*damage.shown_arrays()[::-1], LEDGER, *values]):
-        place.write(schema.arrays[name].changes(place, values[name]), durable=True)
-    patterns = [(schema.arrays[n], cell) for cell, names in lost.items() for n in names]
-    in_threads(place.remove, [array.key(cell) for array, cell in patterns if array.is_pattern])
-    place.write(dict.fromkeys(damage.files.keys() & set(map(inventory.key_of, lost))))
-    Checksums.of(place, schema, []).write(place)
+        lost += [(name, cell) for name in names]
+    for name in dict.fromkeys([*schema.status_arrays, LEDGER, *values]):
+        _write_array(damage, name)
+    ledger.remove_patterns(lost)
+    storage.write(dict.fromkeys(damage.files.keys() & set(map(inventory_key, damage.pairs))))
+    Checksums.of(storage, schema, []).write(storage)
 
 
 def _restore_labels_and_axes(damage: Damage) -> None:
-    """A run adds any axis that the store lacks."""
-    place, schema, values = damage.place, damage.schema, damage.values
+    """A damaged axis is removed, as a run adds any that the store lacks."""
+    schema, values = damage.schema, damage.values
     if CHANNEL in values:
         values[CHANNEL][:] = np.arange(len(values[CHANNEL]))
-    axes = [
-        schema.arrays[name] for name in values if schema.arrays[name].is_axis and name != CHANNEL
-    ]
-    lost = [a.name for a in axes if damage.files.keys() & set(map(a.key, a.regions()))]
+    axes = [name for name in values if schema.arrays[name].is_axis and name != CHANNEL]
+    lost = list(filter(damage.files_of, axes))
     for name in lost:
         del schema.arrays[name], values[name]
-    if coordinates := schema.attrs.get("coordinates", "").split():
-        schema.attrs["coordinates"] = " ".join(name for name in coordinates if name not in lost)
+    if schema.coordinates:
+        schema.set_coordinates([name for name in schema.coordinates if name not in lost])
     for dim in GRID:
-        place.write(schema.arrays[dim].changes(place, values[dim]), durable=True)
-    schema.commit(place)
-    in_threads(place.remove, lost)
+        _write_array(damage, dim)
+    schema.write(damage.storage)
+    in_threads(damage.storage.remove, lost)
 
 
-def _lost(damage: Damage, names: set[str]) -> tuple[str, ...]:
-    """Without its record or its lag, nothing of a pair can be kept."""
-    return (*damage.schema.variables, "lag") if names & {LEDGER, "lag"} else tuple(names)
+def _restore_status(damage: Damage) -> None:
+    """Mark the damaged pairs as pending. If a chunk of these arrays is damaged, derive all anew."""
+    names, values = damage.schema.status_arrays, damage.values
+    if any(map(damage.files_of, names)):
+        derived = damage.ledger.status_values(values["status"].shape, ())
+        values.update({name: derived[name] for name in names})
+    for name in names:
+        for cell in damage.pairs:
+            values[name][cell] = Outcome(Status.pending).bookkeeping(name)
 
 
-def _without(damage: Damage, cell: Index, names: tuple[str, ...]) -> Record:
-    if "lag" in names:
-        return Record("reset")  # A stamp that matches no input.
-    return damage.ledger.without(damage.ledger.records[cell], names)
-
-
-def _show(damage: Damage) -> None:
-    """Derive `status`, `findings` and `message` again, if any of their chunks is damaged."""
-    arrays, values, ledger = damage.shown_arrays(), damage.values, damage.ledger
-    shown: dict[Index, Outcome] = {}
-    if any(key.startswith(f"{name}/c/") for key in damage.files for name in arrays):
-        shown = dict.fromkeys(np.ndindex(values["status"].shape), Outcome(Status.absent))
-        shown |= {cell: ledger.shown(record) for cell, record in ledger.records.items()}
-    for cell, outcome in (shown | dict.fromkeys(damage.pairs, Outcome(Status.pending))).items():
-        for name in arrays:
-            values[name][cell] = outcome.bookkeeping(name)
+def _write_array(damage: Damage, name: str) -> None:
+    files = damage.schema.arrays[name].files_for_values(damage.storage, damage.values[name])
+    damage.storage.write(files, durable=True)

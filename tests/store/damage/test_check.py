@@ -1,5 +1,6 @@
 """Any damage is found, none is read as a value, and a reset costs only the pairs that it hit."""
 
+import os
 import shutil
 from pathlib import Path
 
@@ -12,14 +13,20 @@ import peaqx
 from peaqx import PeaqxError
 from peaqx.stages.variable import GROUPS
 from peaqx.store import growth
-from peaqx.store import storage as place
 from peaqx.store.checksums import Checksums
 from peaqx.store.claim import claimed
-from peaqx.store.schema import schema_to_write
-from peaqx.store.storage import Place, StoreError
-from tests.runner.test_crashes import crash_at
+from peaqx.store.schema import writable_schema
+from peaqx.store.storage import Storage, StoreError
 from tests.signals import RATE
-from tests.store.studio import OK, PENDING, Studio, assert_same, files_of, plain
+from tests.store.workspace import (
+    OK,
+    PENDING,
+    Workspace,
+    assert_same,
+    crash_at,
+    files_of,
+    open_with_xarray,
+)
 
 KEEP = {"keep": "excitation"}
 NOISE = "basic_noise/c/1/0/0/0/{}/0"
@@ -52,32 +59,32 @@ def as_first_release(store):
 
 @pytest.fixture(scope="module")
 def original(tmp_path_factory, client):
-    studio = Studio(tmp_path_factory.mktemp("damage"), client)
-    studio.add("a", mos=2).add("b", bitrates=[20], seconds=1.6, channels=2, mos=4)
+    workspace = Workspace(tmp_path_factory.mktemp("damage"), client)
+    workspace.add("a", mos=2).add("b", bitrates=[20], seconds=1.6, channels=2, mos=4)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(growth, "PATTERN_BYTES", 1 << 14)
-        studio.run(**KEEP)
-    studio.truth = studio.scores().compute(scheduler="synchronous")
-    return studio
+        workspace.run(**KEEP)
+    workspace.truth = workspace.scores().compute(scheduler="synchronous")
+    return workspace
 
 
 @pytest.fixture
-def copy(original, studio):
-    shutil.copytree(original.store, studio.store)
-    studio.manifest, studio.truth = original.manifest, original.truth
-    return studio
+def copy(original, workspace):
+    shutil.copytree(original.store, workspace.store)
+    workspace.manifest, workspace.truth = original.manifest, original.truth
+    return workspace
 
 
-def assert_repaired(studio, cli, pairs):
-    before = files_of(studio.store)
-    found = cli("check", studio.store)
-    assert (found.code, files_of(studio.store)) == (1, before)
+def assert_repaired(workspace, cli, pairs):
+    before = files_of(workspace.store)
+    found = cli("check", workspace.store)
+    assert (found.code, files_of(workspace.store)) == (1, before)
     assert f"{pairs} damaged pair" in found.out
-    assert cli("check", studio.store, "--reset-damaged").code == 0
-    assert cli("check", studio.store).code == 0
-    assert (plain(studio.store).status == PENDING).sum() == pairs
-    assert studio.run() == (pairs, 3 - pairs, 0)
-    assert_same(studio.scores(), studio.truth)
+    assert cli("check", workspace.store, "--reset-damaged").code == 0
+    assert cli("check", workspace.store).code == 0
+    assert (open_with_xarray(workspace.store).status == PENDING).sum() == pairs
+    assert workspace.run() == (pairs, 3 - pairs, 0)
+    assert_same(workspace.scores(), workspace.truth)
     return found.out
 
 
@@ -192,28 +199,28 @@ def test_a_reset_that_is_interrupted_hides_nothing(copy, cli, monkeypatch):
     assert moment > 5
 
 
-def test_the_first_releases_store_is_sound_and_can_be_reset(studio, cli):
-    shutil.copytree(Path(__file__).parents[1] / "version-1", studio.store)
-    assert cli("check", studio.store).code == 0
-    (studio.store / "fft_ehs/c/0/0/1/0/0").unlink()
-    assert cli("check", studio.store, "--reset-damaged").code == 0
-    assert studio.scores().status.sel(item="a").values.tolist() == [[PENDING, OK]]
+def test_the_first_releases_store_is_sound_and_can_be_reset(workspace, cli):
+    shutil.copytree(Path(__file__).parents[1] / "version-1", workspace.store)
+    assert cli("check", workspace.store).code == 0
+    (workspace.store / "fft_ehs/c/0/0/1/0/0").unlink()
+    assert cli("check", workspace.store, "--reset-damaged").code == 0
+    assert workspace.scores().status.sel(item="a").values.tolist() == [[PENDING, OK]]
 
 
-def test_no_sound_store_is_called_damaged(studio, cli, monkeypatch):
+def test_no_sound_store_is_called_damaged(workspace, cli, monkeypatch):
     """With short chunks, late and short tests, and stages that stop early."""
     monkeypatch.setattr(growth, "MOST_FRAMES", 16)
-    studio.add("a", bitrates=[10, 20, 30, 40], seconds=1.1)
-    samples = soundfile.read(studio.folder / "a-noise-10.wav")[0]
+    workspace.add("a", bitrates=[10, 20, 30, 40], seconds=1.1)
+    samples = soundfile.read(workspace.folder / "a-noise-10.wav")[0]
     for bitrate, part in {20: samples[17000:], 30: samples[:9000], 40: samples[:300]}.items():
-        soundfile.write(studio.folder / f"a-noise-{bitrate}.wav", part, RATE)
+        soundfile.write(workspace.folder / f"a-noise-{bitrate}.wav", part, RATE)
     early = peaqx.Variable("early", dims=("channel", "fft_frame"))
     stage = peaqx.Stage("e", reads="basic_nmr", writes=early, function=lambda x: x[:, :3, 0])
-    studio.run(models=["basic", "advanced", "dix", stage], keep=GROUPS, segment=0.5)
-    stores = [studio.store, studio.folder / "again.zarr", studio.folder / "cut.zarr"]
-    studio.run(studio.scores(), stores[1], models=["basic", "advanced"], keep="nmr")
-    studio.run(
-        studio.scores().sel(fft_frame=slice(0.5, 0.9)), stores[2], models="basic", keep="nmr"
+    workspace.run(models=["basic", "advanced", "dix", stage], keep=GROUPS, segment=0.5)
+    stores = [workspace.store, workspace.folder / "again.zarr", workspace.folder / "cut.zarr"]
+    workspace.run(workspace.scores(), stores[1], models=["basic", "advanced"], keep="nmr")
+    workspace.run(
+        workspace.scores().sel(fft_frame=slice(0.5, 0.9)), stores[2], models="basic", keep="nmr"
     )
     for store in stores:
         assert cli("check", store).out.startswith("No damage")
@@ -222,35 +229,35 @@ def test_no_sound_store_is_called_damaged(studio, cli, monkeypatch):
 
 
 @pytest.mark.filterwarnings("error:.*is damaged")
-def test_a_pair_that_starts_after_the_first_segment_is_sound(studio, cli, caplog):
-    studio.add("a", seconds=4).add("brief", bitrates=[20], seconds=0.02)
-    late = studio.folder / "a-noise-20.wav"
+def test_a_pair_that_starts_after_the_first_segment_is_sound(workspace, cli, caplog):
+    workspace.add("a", seconds=4).add("brief", bitrates=[20], seconds=0.02)
+    late = workspace.folder / "a-noise-20.wav"
     soundfile.write(late, soundfile.read(late)[0][int(1.1 * RATE) :], RATE)
-    studio.run(segment=1)
+    workspace.run(segment=1)
     for _ in range(2):
-        pair = studio.scores().sel(item="a", codec="noise", bitrate=20)
+        pair = workspace.scores().sel(item="a", codec="noise", bitrate=20)
         assert (pair.status, pair.EHSB.isnull().values.tolist()) == (OK, [True] + [False] * 3)
-        assert cli("check", studio.store, "--reset-damaged").out.startswith("No damage")
-        assert studio.run(segment=1) == (0, 3, 0)
-        (studio.store / "_peaqx/ledger/checksums").unlink()
+        assert cli("check", workspace.store, "--reset-damaged").out.startswith("No damage")
+        assert workspace.run(segment=1) == (0, 3, 0)
+        (workspace.store / "_peaqx/ledger/checksums").unlink()
     assert "damaged" not in caplog.text
-    (studio.store / "EHSB/c/0/0/0/0").unlink()
-    assert "a, noise, 20 kbit/s: EHSB" in cli("check", studio.store).out
+    (workspace.store / "EHSB/c/0/0/0/0").unlink()
+    assert "a, noise, 20 kbit/s: EHSB" in cli("check", workspace.store).out
 
 
-def test_a_lost_first_chunk_of_segments_is_found_without_checksums(studio, cli, monkeypatch):
+def test_a_lost_first_chunk_of_segments_is_found_without_checksums(workspace, cli, monkeypatch):
     monkeypatch.setattr(growth, "SEGMENTS", 2)
-    studio.add("a", bitrates=[20], seconds=3).run(segment=1)
-    (studio.store / "_peaqx/ledger/checksums").unlink()
-    (studio.store / "EHSB/c/0/0/0/0").unlink()
-    assert "EHSB/c/0/0/0/0 is missing" in cli("check", studio.store).out
+    workspace.add("a", bitrates=[20], seconds=3).run(segment=1)
+    (workspace.store / "_peaqx/ledger/checksums").unlink()
+    (workspace.store / "EHSB/c/0/0/0/0").unlink()
+    assert "EHSB/c/0/0/0/0 is missing" in cli("check", workspace.store).out
 
 
 @pytest.mark.filterwarnings("error:.*is damaged")
 def test_a_matching_checksum_is_trusted(copy, cli):
     zarr.open_array(copy.store / "EHSB", mode="r+")[0, 0, 1] = np.nan
-    with claimed(Place.at(copy.store), print) as store:
-        Checksums.of(store, schema_to_write(store), []).write(store)
+    with claimed(Storage.at(copy.store), print) as store:
+        Checksums.of(store, writable_schema(store), []).write(store)
     assert copy.scores().EHSB.count() == 2
     assert cli("check", copy.store).code == 0
 
@@ -279,14 +286,14 @@ def test_a_check_without_checksums_says_that_it_was_weaker(copy, cli, key, spoil
 
 
 def test_a_run_that_stops_while_the_store_grows_damages_nothing(copy, cli, monkeypatch):
-    def writing(store, files, write=Place.write, **options):
+    def writing(store, files, write=Storage.write, **options):
         if "odg_basic/zarr.json" in files:
             raise StoreError("crashed")
         write(store, files, **options)
 
     copy.manifest = copy.folder / "more.csv"
     with monkeypatch.context() as patch:
-        patch.setattr(Place, "write", writing)
+        patch.setattr(Storage, "write", writing)
         with pytest.raises(PeaqxError, match="crashed"):
             copy.add("c").run()
     found = cli("check", copy.store)
@@ -295,17 +302,17 @@ def test_a_run_that_stops_while_the_store_grows_damages_nothing(copy, cli, monke
     assert "1 damaged file" in cli("check", copy.store).out
 
 
-def test_an_old_stores_last_chunk_is_missed_even_if_it_held_one_frame(studio, cli, monkeypatch):
+def test_an_old_stores_last_chunk_is_missed_even_if_it_held_one_frame(workspace, cli, monkeypatch):
     monkeypatch.setattr(growth, "MOST_FRAMES", 16)
-    studio.add("a", bitrates=[20], seconds=34.5 * 1024 / RATE).run(**KEEP)
-    assert studio.scores().basic_noise.count() == 33 * 109
-    as_first_release(studio.store)
-    (studio.store / "basic_noise/c/0/0/0/0/2/0").unlink()
-    assert cli("check", studio.store).code == 1
+    workspace.add("a", bitrates=[20], seconds=34.5 * 1024 / RATE).run(**KEEP)
+    assert workspace.scores().basic_noise.count() == 33 * 109
+    as_first_release(workspace.store)
+    (workspace.store / "basic_noise/c/0/0/0/0/2/0").unlink()
+    assert cli("check", workspace.store).code == 1
 
 
 def test_what_cannot_be_checked_is_refused(copy, cli):
-    with claimed(Place.at(copy.store), print):
+    with claimed(Storage.at(copy.store), print):
         assert "in use" in cli("check", copy.store).err
     copy.truth.to_zarr(copy.folder / "copy.zarr", consolidated=False)
     for name, words in {"copy.zarr": "another program", "none.zarr": "does not exist"}.items():
@@ -315,18 +322,18 @@ def test_what_cannot_be_checked_is_refused(copy, cli):
     assert cli("check", copy.manifest, "--reset-damaged").code == 2
 
 
-@pytest.mark.skipif(place.os.name != "posix", reason="folders cannot be flushed")
-def test_patterns_and_their_names_are_on_the_disk_before_the_receipt(studio, monkeypatch):
-    flushed, unflushed, write = set(), [], Place.write
+@pytest.mark.skipif(os.name != "posix", reason="folders cannot be flushed")
+def test_patterns_and_their_names_are_on_the_disk_before_the_receipt(workspace, monkeypatch):
+    flushed, unflushed, write = set(), [], Storage.write
 
     def writing(store, files, **options):
         if any("journal" in key and content for key, content in files.items()):
-            paths = [*studio.store.glob("basic_nmr/c/**/*"), studio.store / "basic_nmr"]
+            paths = [*workspace.store.glob("basic_nmr/c/**/*"), workspace.store / "basic_nmr"]
             unflushed.append([path for path in paths if path.stat().st_ino not in flushed])
         write(store, files, **options)
 
-    monkeypatch.setattr(place.os, "fsync", lambda file: flushed.add(place.os.fstat(file).st_ino))
-    monkeypatch.setattr(Place, "write", writing)
-    studio.add("a", bitrates=[20]).run(keep="nmr")
+    monkeypatch.setattr(os, "fsync", lambda file: flushed.add(os.fstat(file).st_ino))
+    monkeypatch.setattr(Storage, "write", writing)
+    workspace.add("a", bitrates=[20]).run(keep="nmr")
     assert unflushed == [[]]
-    assert (studio.store / "basic_nmr/c/0/0/0/0/0/0").exists()
+    assert (workspace.store / "basic_nmr/c/0/0/0/0/0/0").exists()
