@@ -20,9 +20,9 @@ a name ends in `_reference/_test`, there is one for each signal.
 """
 
 
-def _row(variable: Variable, twinned: bool = False, *middle: str) -> str:
+def _row(variable: Variable, per_signal: bool = False, *middle: str) -> str:
     name, meaning = variable.name, variable.long_name
-    if twinned:
+    if per_signal:
         name, meaning = f"{name}/_test", meaning.removesuffix(" of the reference")
     units = "" if variable.units == "1" else variable.units
     return "| " + " | ".join([f"`{name}`", *middle, units, meaning, variable.source]) + " |"
@@ -49,9 +49,9 @@ def _pattern_rows(patterns: list[Variable]) -> list[str]:
     names, rows = {variable.name for variable in patterns}, []
     for variable in sorted(patterns, key=lambda variable: variable.group or ""):
         stem, _, signal = variable.name.rpartition("_")
-        twinned = {f"{stem}_reference", f"{stem}_test"} <= names
-        if not (twinned and signal == "test"):
-            rows.append(_row(variable, twinned, variable.group or "", ", ".join(variable.dims)))
+        per_signal = {f"{stem}_reference", f"{stem}_test"} <= names
+        if not (per_signal and signal == "test"):
+            rows.append(_row(variable, per_signal, variable.group or "", ", ".join(variable.dims)))
     return rows
 
 

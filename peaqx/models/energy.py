@@ -1,19 +1,40 @@
 """Energy equalization (Kallakuri 2004, 5.1): truncate the reference to the test's energy."""
 
+from dataclasses import dataclass
+from math import ceil, floor
+
 import numpy as np
 
-from peaqx.models.peaq.fft.spectrum import Spectrum, untile
-from peaqx.units import Array
-
-LOW_HZ, HIGH_HZ = 2000.0, 4000.0
-"""Where the thesis finds islands of energy most disturbing."""
+from peaqx.errors import PeaqxError
+from peaqx.models.options import number
+from peaqx.models.peaq.fft.spectrum import BIN_HZ, Spectrum, untile
+from peaqx.units import RATE, Array
 
 CAPACITY = 2**19
-"""The most distinct powers that a tally keeps: two minutes of the band from 2 to 4 kHz."""
+"""The most distinct powers that a histogram keeps: two minutes of the band from 2 to 4 kHz."""
 
 
-def band_power(spectrum: Spectrum, *, bins: slice) -> Array:
-    """The squared magnitudes of some bins, (channel, frame, bin)."""
+@dataclass
+class EnergyOptions:
+    """The band to equalize: by default, where the thesis finds islands of energy most annoying."""
+
+    low_hz: float = number(2000.0, 0, RATE // 2)
+    high_hz: float = number(4000.0, 0, RATE // 2)
+
+    def __post_init__(self) -> None:
+        # A store records 2000 and 2000.0 as the same setting.
+        self.low_hz, self.high_hz = float(self.low_hz), float(self.high_hz)
+        if floor(self.high_hz / BIN_HZ) < ceil(self.low_hz / BIN_HZ):
+            raise PeaqxError(
+                f"No bin lies from energy.low_hz = {self.low_hz:g} to energy.high_hz = "
+                f"{self.high_hz:g}. Make the second at least {ceil(BIN_HZ)} Hz higher than the "
+                "first."
+            )
+
+
+def band_power(spectrum: Spectrum, *, low_hz: float, high_hz: float) -> Array:
+    """The squared magnitudes of the bins within a band, (channel, frame, bin)."""
+    bins = slice(ceil(low_hz / BIN_HZ), floor(high_hz / BIN_HZ) + 1)
     return untile(spectrum.tiles[:, :, bins], spectrum.count) ** 2
 
 
@@ -21,27 +42,27 @@ class Equalization:
     """Takes both spectrograms block by block; its result is the channels' mean threshold."""
 
     def __init__(self) -> None:
-        self.tallies: list[Tally] = []
+        self.histograms: list[PowerHistogram] = []
         self.has_data = False
 
     def __call__(self, reference_power: Array, test_power: Array, data: Array) -> None:
-        self.tallies = self.tallies or [Tally() for _ in reference_power]
+        self.histograms = self.histograms or [PowerHistogram() for _ in reference_power]
         self.has_data |= bool(data.any())
-        for tally, *powers in zip(self.tallies, reference_power, test_power, strict=True):
-            tally.add(*powers)
+        for histogram, *powers in zip(self.histograms, reference_power, test_power, strict=True):
+            histogram.add(*powers)
 
     def result(self) -> float:
         if not self.has_data:
             return np.nan
-        return float(np.mean([tally.threshold() for tally in self.tallies]))
+        return float(np.mean([histogram.threshold() for histogram in self.histograms]))
 
 
-class Tally:
+class PowerHistogram:
     """One channel's spectrogram, reduced to what the threshold needs: its powers, without order.
 
-    Positive float32s sort as their bits do. The tally keeps the summed energy of each
-    distinct value; when there are too many, values that differ only in their last bits share an
-    entry. How many bits that takes depends on the values alone, not on the blocks they came in.
+    Positive float32s sort as their bits do. The histogram keeps the summed energy of each distinct
+    value; when there are too many, values that differ only in their last bits share an entry. How
+    many bits that takes depends on the values alone, not on the blocks that they came in.
     """
 
     def __init__(self, capacity: int = CAPACITY) -> None:

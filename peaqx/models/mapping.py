@@ -1,4 +1,7 @@
-"""Functions from measures to a listener's grade (Thiede 1999, 6.3 and 6.4), given their weights."""
+"""Functions from measures to a listener's grade (Thiede 1999, 6.3 and 6.4), given their weights.
+
+`peaqx.analysis.fitting` finds the weights. Each function takes the scaled inputs `t`, (..., input).
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -33,12 +36,12 @@ def _cubic(t: Array, weights: Array, intercept: Array) -> Array:
 
 
 def _sigmoid(t: Array, slopes: Array, offset: Array, height: Array, base: Array) -> Array:
-    """Eq. 6.1."""
+    """A sigmoid of a weighted sum (eq. 6.1)."""
     return base + height * logistic(t @ slopes + offset)
 
 
 def _rational(t: Array, slopes: Array, offset: Array, height: Array, base: Array) -> Array:
-    """Eq. 6.2."""
+    """A rational function of one input (eq. 6.2)."""
     return base + height * falloff(t @ slopes + offset)
 
 
@@ -73,6 +76,7 @@ def _network(
 _Shapes = dict[str, tuple[str | int, ...]]
 _OUTPUT: _Shapes = {"offset": (), "height": (), "base": ()}
 _EACH = ("inputs",)
+# For each kind, its function and the shape of each of that function's parameters.
 _FORMS: dict[str, tuple[Callable[..., Array], _Shapes]] = {
     "linear": (_linear, {"weights": _EACH, "intercept": ()}),
     "cubic": (_cubic, {"weights": ("inputs", 3), "intercept": ()}),
@@ -138,6 +142,7 @@ def mapping_from_json(kind: Any, inputs: int, numbers: Any) -> Mapping:
 
 
 def _checked(name: str, value: Any, shape: tuple[Any, ...], sizes: dict[Any, int]) -> Array:
+    """One parameter as an array. The first to have a named axis enters its length in `sizes`."""
     try:
         array = np.array(value)
     except ValueError:  # Rows of different lengths.

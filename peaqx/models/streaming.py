@@ -1,10 +1,11 @@
-"""Cutting a stream of blocks into frames, whatever the blocks' lengths."""
+"""Framing and smoothing of a signal that arrives in blocks, whatever the blocks' lengths."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
+from peaqx.kernels.jit import f32, kernel
 from peaqx.units import Array
 
 
@@ -32,13 +33,13 @@ class Framed:
 
 
 class Framer:
-    """Holds back the samples that the next frame needs.
+    """Cuts blocks of samples into frames, and holds back what the next frame needs.
 
-    With `padded`, what is left at the end is filled up with zeros to one more frame.
+    If `last_frame` is "padded", what is left at the end is filled up with zeros to one more frame.
     """
 
-    def __init__(self, size: int, hop: int, padded: bool = False) -> None:
-        self.size, self.hop, self.padded = size, hop, padded
+    def __init__(self, size: int, hop: int, last_frame: str = "whole") -> None:
+        self.size, self.hop, self.padded = size, hop, last_frame == "padded"
         self.held: list[Array] = []
 
     def __call__(self, block: Array, last: bool = False) -> Framed:
@@ -52,3 +53,31 @@ class Framer:
         np.concatenate(parts, axis=1, out=samples)
         self.held = [samples[:, count * self.hop :].copy()]
         return Framed(samples, self.size, self.hop, count)
+
+
+class Smoother:
+    """A first-order low-pass along the frames of a pattern: y[n] = a·y[n - 1] + (1 - a)·x[n].
+
+    `decay` is a for each band, and `initial` is y before the first frame.
+    """
+
+    def __init__(self, decay: Array, initial: float = 0) -> None:
+        self.decay, self.initial = decay.astype(np.float32), initial
+        self.latest: Array | None = None
+
+    def __call__(self, pattern: Array) -> Array:
+        if self.latest is None:
+            self.latest = np.full((len(pattern), len(self.decay)), self.initial, np.float32)
+        smoothed = np.empty_like(pattern)
+        _smooth(pattern, self.decay, self.latest, smoothed)
+        return smoothed
+
+
+@kernel
+def _smooth(pattern: Array, decay: Array, latest: Array, out: Array) -> None:
+    channels, frames, bands = pattern.shape
+    for c in range(channels):
+        for n in range(frames):
+            for k in range(bands):
+                value = decay[k] * latest[c, k] + (f32(1) - decay[k]) * pattern[c, n, k]
+                latest[c, k] = out[c, n, k] = value

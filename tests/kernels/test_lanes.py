@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from peaqx.kernels.transpose import transpose
+from peaqx.kernels.lanes import transpose
 
 
 @pytest.mark.parametrize("shape", [(8, 8), (17, 1024), (109, 16), (7, 40), (40, 3), (0, 16)])

@@ -8,15 +8,17 @@ from types import FunctionType
 
 import numba
 import pytest
+from numba.core.caching import FunctionCache
 
 import peaqx
 from peaqx.kernels.jit import kernel
+from peaqx.kernels.numba_internals import known_options
 
 PROGRAM = """
 import numpy as np
-from peaqx.models import smoothing
-print(smoothing.Smoother(np.array([0.75]))(np.ones((1, 1, 1), np.float32)).item())
-print(len(smoothing._smooth.stats.cache_hits))
+from peaqx.models import streaming
+print(streaming.Smoother(np.array([0.75]))(np.ones((1, 1, 1), np.float32)).item())
+print(len(streaming._smooth.stats.cache_hits))
 """
 
 
@@ -31,19 +33,25 @@ def install(tmp_path):
 
 def is_loaded_from_cache(install, home):
     environment = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"}
-    environment |= {"HOME": str(home), "XDG_CACHE_HOME": str(home / "cache")}
+    environment |= {
+        "PYTHONPATH": str(install),
+        "HOME": str(home),
+        "XDG_CACHE_HOME": str(home / "cache"),
+    }
     command = [sys.executable, "-c", PROGRAM]
     value, hits = subprocess.check_output(command, cwd=install, env=environment).split()
     assert float(value) == 0.25
     return int(hits) == 1
 
 
-def test_a_read_only_install_caches_at_home_until_any_kernel_changes(install):
+def test_a_read_only_install_caches_at_home_until_a_file_of_kernels_or_models_changes(install):
     home = install / "home"
     assert [is_loaded_from_cache(install, home) for _ in range(2)] == [False, True]
-    with (install / "peaqx" / "models" / "lanes.py").open("a") as helper:
-        helper.write("# Changed.\n")
-    assert not is_loaded_from_cache(install, home)
+    for file in ("kernels/lanes.py", "models/peaq/fft/spectrum.py"):
+        helper = install / "peaqx" / file
+        helper.write_bytes(helper.read_bytes() + b"# Changed.\n")
+        assert not is_loaded_from_cache(install, home), file
+    assert is_loaded_from_cache(install, home)
 
 
 def test_with_nowhere_to_cache_it_compiles(install):
@@ -97,3 +105,22 @@ def test_a_disk_that_takes_no_more_costs_only_time(hits, monkeypatch, number):
 
     monkeypatch.setattr(os, "replace", refuse)
     assert [hits(0.25), hits(0.25), hits()] == [False, False, True]
+
+
+def test_without_numbas_private_modules_kernels_are_compiled_every_time(hits, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setitem(sys.modules, "numba.core.caching", None)
+        patch.setitem(sys.modules, "numba.core.cpu", None)
+        compiled = kernel(FunctionType(doubled.__code__, globals()))
+        assert known_options("forceinline") == {}
+    assert (compiled(3), compiled.stats.cache_hits) == (6, {})
+
+
+@pytest.mark.parametrize("method", ["__init__", "load_overload", "save_overload"])
+def test_a_cache_class_that_has_changed_costs_only_time(hits, monkeypatch, method):
+    monkeypatch.setattr(FunctionCache, method, lambda: None)
+    assert [hits(0.25), hits(0.25)] == [False, False]
+
+
+def test_only_options_that_numba_has_are_passed_to_it():
+    assert known_options("forceinline", "no_such_option") == {"forceinline": True}

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from peaqx.models.energy import Tally
+from peaqx.models.energy import PowerHistogram
 
 
 def literal(reference, test):
@@ -17,10 +17,10 @@ def literal(reference, test):
 
 
 def solve(reference, test, blocks=1, **options):
-    tally = Tally(**options)
+    histogram = PowerHistogram(**options)
     for pair in zip(np.array_split(reference, blocks), np.array_split(test, blocks), strict=True):
-        tally.add(*pair)
-    return tally.threshold()
+        histogram.add(*pair)
+    return histogram.threshold()
 
 
 def powers(count, seed=0):
@@ -44,7 +44,7 @@ def test_it_finds_the_threshold_that_truncated_the_test():
     assert solve(reference, reference * (reference >= 4)) == pytest.approx(2, rel=1e-3)
 
 
-def test_a_full_tally_stays_close_and_does_not_depend_on_the_blocks():
+def test_a_full_histogram_stays_close_and_does_not_depend_on_the_blocks():
     reference = powers(200_000)
     results = {solve(reference, 0.99 * reference, n, capacity=2**14) for n in (1, 3, 170)}
     assert len(results) == 1
@@ -52,10 +52,10 @@ def test_a_full_tally_stays_close_and_does_not_depend_on_the_blocks():
 
 
 def test_memory_is_bounded():
-    tally = Tally(capacity=1000)
+    histogram = PowerHistogram(capacity=1000)
     for seed in range(300):
-        tally.add(powers(333, seed), powers(333))
-        assert len(pickle.dumps(tally)) < 16 * 1000
+        histogram.add(powers(333, seed), powers(333))
+        assert len(pickle.dumps(histogram)) < 16 * 1000
 
 
 def test_a_reference_without_energy_has_none_to_lose():

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from peaqx.kernels.jit import kernel
 from peaqx.models.detectability import ear
-from peaqx.models.detectability.frame import LOUD_DB, QUIET_DB, STEP, FrameModel, Masker
+from peaqx.models.detectability.frame_model import LOUD_DB, QUIET_DB, STEP, FrameModel, Masker
 from peaqx.units import Array
 
 HAIR_CELL_HZ = 1000.0
@@ -34,7 +34,7 @@ class Dau(FrameModel):
         bands: The number of gammatone filters.
 
     Example:
-        >>> model = Dau(960, rate=48_000)
+        >>> model = peaqx.masking.Dau(960, rate=48_000)
         >>> tone = 10 ** ((70 - 92) / 20) * np.cos(2 * np.pi * np.arange(960) / 48)
         >>> print(f"{20 * np.log10(1 + model.threshold(tone, tone)):.1f} dB")
         1.0 dB
@@ -102,7 +102,7 @@ class DauMasker(Masker):
         return self.threshold([model._tone(model.level, hz) for hz in model.frequencies])
 
     def _each(self, measure: Callable[[Array], float], error: ArrayLike) -> Array:
-        errors = self.model._frames(error, "error")
+        errors = self.model._errors(error)
         values = [measure(frame) for frame in errors.reshape(-1, self.model.size)]
         return np.reshape(values, errors.shape[:-1])[()]
 

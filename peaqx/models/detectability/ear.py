@@ -19,8 +19,11 @@ def threshold_in_quiet(frequency_hz: ArrayLike) -> Array:
     With f in kHz it is 3.64 f^-0.8 - 6.5 exp(-0.6 (f - 3.3)²) + 0.001 f⁴ (Terhardt). The result
     has the shape of `frequency_hz`.
 
+    Args:
+        frequency_hz: The tone's frequency, or an array of them.
+
     Example:
-        >>> threshold_in_quiet([100, 1000]).round(1).tolist()
+        >>> peaqx.masking.threshold_in_quiet([100, 1000]).round(1).tolist()
         [23.0, 3.4]
     """
     khz = np.abs(np.asarray(frequency_hz, float)) / 1000

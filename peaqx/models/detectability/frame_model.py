@@ -1,6 +1,5 @@
-"""What a model of one short frame is given, and what it offers."""
+"""What the models of one short frame have in common: their arguments, methods and calibration."""
 
-import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 
@@ -8,8 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from peaqx.errors import PeaqxError
-from peaqx.models.checks import check_integer_scale, check_number
 from peaqx.models.detectability import ear
+from peaqx.models.options import check_number
+from peaqx.models.samples import as_samples
 from peaqx.units import LEVEL_DB, Array
 
 BANDS = 64
@@ -20,7 +20,6 @@ LOUD_DB = 70.0
 STEP = 10 ** (1 / 20) - 1
 """The in-phase error, as a share of a tone, that raises it by the just noticeable 1 dB (III-D)."""
 
-_LOUDEST_SAMPLE = 32.0  # As for audio that is scored. A lower level leaves that much more room.
 _WINDOW_POWERS = {"hann": 2, "sqrt-hann": 1, "rectangular": 0}
 
 
@@ -80,8 +79,20 @@ class FrameModel(ABC):
     def _fix(self, masker: Array) -> Masker: ...
 
     def fix(self, masker: ArrayLike) -> Masker:
-        """Precompute for one masker (size,), to try many errors against it."""
-        frame = self._frames(masker, "masker")
+        """Do once all the work that depends on the masker alone, to try many errors against it.
+
+        Args:
+            masker: One frame, (size,), with full scale 1.
+
+        Returns:
+            An object with `distortion(error)`, `threshold(error)` and `curve()`.
+
+        Example:
+            >>> fixed = peaqx.masking.Par(512, rate=16_000).fix(0.1 * np.sin(np.arange(512)))
+            >>> fixed.distortion(np.zeros((3, 512))).tolist()
+            [0.0, 0.0, 0.0]
+        """
+        frame = self._maskers(masker)
         if frame.ndim != 1:
             raise PeaqxError(f"fix takes one frame, not shape {frame.shape}. Call it per frame.")
         return self._fix(frame)
@@ -89,27 +100,54 @@ class FrameModel(ABC):
     def distortion(self, masker: ArrayLike, error: ArrayLike) -> Array:
         """D of each error beside its masker: 0 for none, 1 if it is just audible.
 
-        Both are (..., size) with full scale 1, and broadcast; the result is (...).
+        Args:
+            masker: Frames of the signal, (..., size), with full scale 1.
+            error: Frames of what is added to it. They broadcast against the maskers, and the
+                result has their shape without the last axis.
+
+        Example:
+            >>> tone = 0.1 * np.sin(np.arange(512))
+            >>> model = peaqx.masking.Par(512, rate=16_000)
+            >>> (model.distortion(tone, [0.01 * tone, tone]) > 1).tolist()
+            [False, True]
         """
         return self._each(masker, error, lambda fixed, frame: fixed.distortion(frame))
 
     def threshold(self, masker: ArrayLike, error: ArrayLike) -> Array:
-        """The factor that makes each error just audible, shaped as for `distortion`."""
+        """The factor by which each error must be scaled to be just audible.
+
+        Args:
+            masker: Frames of the signal, (..., size), with full scale 1.
+            error: Frames of what is added to it, as for `distortion`.
+
+        Example:
+            >>> tone, error = 0.1 * np.sin(np.arange(512)), np.sin(np.arange(512) / 2)
+            >>> model = peaqx.masking.Par(512, rate=16_000)
+            >>> print(f"{model.distortion(tone, model.threshold(tone, error) * error):.2f}")
+            1.00
+        """
         return self._each(masker, error, lambda fixed, frame: fixed.threshold(frame))
 
     def curve(self, masker: ArrayLike) -> Array:
         """The masking curves (..., frequency) of maskers (..., size).
 
         Each value is the amplitude of a just audible cosine; `level + 20 log10` of it is dB SPL.
+
+        Args:
+            masker: Frames of the signal, with full scale 1.
+
+        Example:
+            >>> peaqx.masking.Par(512, rate=16_000).curve(np.zeros((3, 512))).shape
+            (3, 257)
         """
-        maskers = self._frames(masker, "masker")
+        maskers = self._maskers(masker)
         curves = [self._fix(frame).curve() for frame in maskers.reshape(-1, self.size)]
         return np.reshape(curves, (*maskers.shape[:-1], len(self.frequencies)))
 
     def _each(
         self, masker: ArrayLike, error: ArrayLike, measure: Callable[[Masker, Array], Array]
     ) -> Array:
-        maskers, errors = self._frames(masker, "masker"), self._frames(error, "error")
+        maskers, errors = self._maskers(masker), self._errors(error)
         if maskers.ndim == 1:
             return measure(self._fix(maskers), errors)
         try:
@@ -123,8 +161,14 @@ class FrameModel(ABC):
         values = [measure(self._fix(maskers[at]), errors[at]) for at in np.ndindex(shape)]
         return np.reshape(values, shape)
 
-    def _frames(self, values: ArrayLike, name: str) -> Array:
-        frames = as_samples(values, name, self.level)
+    def _maskers(self, masker: ArrayLike) -> Array:
+        return self._frames(masker, "masker", self.level)
+
+    def _errors(self, error: ArrayLike) -> Array:
+        return self._frames(error, "error", None)  # Of any size, since `threshold` scales it.
+
+    def _frames(self, values: ArrayLike, name: str, level: float | None) -> Array:
+        frames = as_samples(values, name, level)
         if frames.shape[-1:] != (self.size,):
             raise PeaqxError(
                 f"The {name} has shape {frames.shape}, but this model is for frames of "
@@ -151,29 +195,6 @@ def calibrate(envelope: Array) -> tuple[float, float]:
     while abs(noise - previous) > 1e-9 * noise:
         noise, previous = quiet / (STEP**2 * np.sum(envelope / (envelope + noise))), noise
     return float(noise), float(noise / quiet)
-
-
-def as_samples(values: ArrayLike, name: str, level: float) -> Array:
-    """Finite float64 samples with full scale 1; integers are scaled by their dtype.
-
-    Only an error may be of any size, since `threshold` scales it.
-    """
-    samples = np.asarray(values)
-    if samples.dtype.kind in "iu":
-        for problem in check_integer_scale(samples, f"The {name}"):
-            warnings.warn(problem.text, stacklevel=2)
-        return samples / 2.0 ** (8 * samples.dtype.itemsize - 1) - (samples.dtype.kind == "u")
-    if samples.dtype.kind != "f":
-        raise PeaqxError(f"The {name} is {samples.dtype}. Give floats or integers.")
-    peak = float(np.abs(samples).max(initial=0))
-    if not np.isfinite(peak):
-        raise PeaqxError(f"The {name} holds NaN or infinity. Replace them or cut them off.")
-    if name != "error" and peak > _LOUDEST_SAMPLE * 10 ** (max(0, LEVEL_DB - level) / 20):
-        raise PeaqxError(
-            f"The {name} has float samples up to {peak:.0f}, which looks like an integer scale. "
-            "Full scale is ±1: divide 16-bit values by 32768, or lower the model's level to suit."
-        )
-    return samples.astype(float, copy=False)
 
 
 def _window(window: str | ArrayLike, size: int) -> Array:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from peaqx.models.detectability import ear
-from peaqx.models.detectability.frame import LOUD_DB, FrameModel, Masker, calibrate
+from peaqx.models.detectability.frame_model import LOUD_DB, FrameModel, Masker, calibrate
 from peaqx.units import Array
 
 
@@ -23,7 +23,7 @@ class Par(FrameModel):
         bands: The number of gammatone filters.
 
     Example:
-        >>> model = Par(1920, rate=48_000)
+        >>> model = peaqx.masking.Par(1920, rate=48_000)
         >>> curve_db = 92 + 20 * np.log10(model.curve(np.zeros(1920)))
         >>> print(f"{curve_db[40]:.1f} dB SPL at {model.frequencies[40]:.0f} Hz")
         3.4 dB SPL at 1000 Hz
@@ -49,7 +49,7 @@ class Par(FrameModel):
 
 
 def weights_of(model: Par, maskers: Array) -> Array:
-    """(21) for any number of maskers at once: (..., size) to (..., frequency)."""
+    """The weights of (21) for any number of maskers at once: (..., size) to (..., frequency)."""
     # The factor N of (20) is part of c2 here, as each size has its own calibration.
     sensitivity = model._c2 / (model._band_powers(maskers) + model._c1)
     return sensitivity @ model._gains.T * model._to_mean_square
@@ -63,7 +63,7 @@ class ParMasker(Masker):
     weights: Array
 
     def distortion(self, error: ArrayLike) -> Array:
-        powers = self.model._powers(self.model._frames(error, "error"))
+        powers = self.model._powers(self.model._errors(error))
         return np.einsum("...k,...k->...", powers, self.weights)  # (22)
 
     def curve(self) -> Array:

@@ -5,10 +5,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from peaqx.errors import PeaqxError
-from peaqx.models.checks import check_number
-from peaqx.models.detectability.frame import as_samples
 from peaqx.models.detectability.par import Par
 from peaqx.models.detectability.taal import Taal
+from peaqx.models.options import check_number
+from peaqx.models.samples import as_samples
 from peaqx.units import Array
 
 
@@ -37,12 +37,17 @@ def shape_noise(
 
     Example:
         >>> tone = 0.1 * np.sin(np.arange(16_000) / 4)
-        >>> noise = shape_noise(tone, Par(512, rate=16_000, window="sqrt-hann"), snr=20)
+        >>> model = peaqx.masking.Par(512, rate=16_000, window="sqrt-hann")
+        >>> noise = peaqx.masking.shape_noise(tone, model, snr=20)
         >>> print(f"{10 * np.log10(np.sum(tone**2) / np.sum(noise**2)):.0f} dB")
         20 dB
     """
     check_number("snr", snr, -200, 200)
-    samples = _checked_samples(signal, model)
+    if not isinstance(model, Taal | Par) or model.size % 2:
+        raise PeaqxError("Noise shaping needs a Taal or Par model with an even frame size.")
+    samples = as_samples(signal, "signal", model.level)
+    if samples.ndim != 1:
+        raise PeaqxError(f"The signal has shape {samples.shape}. Shape one channel at a time.")
     inside = (band[0] <= model.frequencies) & (model.frequencies <= band[1])
     if not inside.any():
         raise PeaqxError(f"No frequency of the model lies in the band {band} Hz. Widen it.")
@@ -53,15 +58,6 @@ def shape_noise(
         raise PeaqxError("The signal is silent, so it has no SNR. Give one with sound in it.")
     snr_at_threshold = 10 * np.log10(signal_energy[sounding] / noise_energy[sounding]).mean()
     return noise * 10 ** ((snr_at_threshold - snr) / 20)
-
-
-def _checked_samples(signal: ArrayLike, model: Taal | Par) -> Array:
-    if not isinstance(model, Taal | Par) or model.size % 2:
-        raise PeaqxError("Noise shaping needs a Taal or Par model with an even frame size.")
-    samples = as_samples(signal, "signal", model.level)
-    if samples.ndim != 1:
-        raise PeaqxError(f"The signal has shape {samples.shape}. Shape one channel at a time.")
-    return samples
 
 
 def _frames(samples: Array, size: int) -> Array:

@@ -5,7 +5,7 @@ import numpy as np
 from peaqx.kernels.jit import f32, kernel
 from peaqx.kernels.lanes import LANES, load, splat, store
 from peaqx.models.peaq.ear import Ear
-from peaqx.models.smoothing import Smoother
+from peaqx.models.streaming import Smoother
 from peaqx.units import Array
 
 
@@ -19,32 +19,6 @@ class LevelAdaptation:
         adapted = self.reference(reference), self.test(test)
         _match_levels(reference, test, *adapted)
         return adapted
-
-
-class PatternAdaptation:
-    """Does the same band by band, slowly, to level-adapted patterns (eq. 48 to 53)."""
-
-    def __init__(self, ear: Ear, *, fast_sums: bool) -> None:
-        decay = ear.adaptation_decay
-        self.neighbours = below, above = ear.neighbours
-        band = np.arange(len(decay), dtype=np.float32)
-        self.counts = np.minimum(band, below) + np.minimum(band[::-1], above) + 1
-        # A Smoother scales both sums alike, which their ratio does not see.
-        self.cross, self.own = (Smoother(1 - decay if fast_sums else decay) for _ in range(2))
-        self.reference, self.test = Smoother(decay), Smoother(decay)
-
-    def __call__(self, reference: Array, test: Array) -> tuple[Array, Array]:
-        ratio = self.cross(test * reference) / self.own(reference * reference)  # Eq. 48
-        return (
-            reference * self.reference(self._over_neighbours(ratio)),
-            test * self.test(self._over_neighbours(1 / ratio)),
-        )
-
-    def _over_neighbours(self, ratio: Array) -> Array:
-        """Eq. 49 and 50: the mean over nearby bands of the ratio, where it is below 1."""
-        out = np.empty_like(ratio)
-        _moving_mean(ratio, *self.neighbours, self.counts, out)
-        return out
 
 
 @kernel
@@ -64,10 +38,37 @@ def _match_levels(reference: Array, test: Array, slow_reference: Array, slow_tes
                 slow_test[c, n, k] = test[c, n, k] * for_test
 
 
+class PatternAdaptation:
+    """Slowly turns the louder of two level-adapted patterns down, band by band (eq. 48 to 53).
+
+    The factors by which it does so start from `initial_factor`.
+    """
+
+    def __init__(self, ear: Ear, *, fast_adaptation_sums: bool, initial_factor: float = 0) -> None:
+        decay = ear.adaptation_decay
+        self.neighbours = below, above = ear.neighbours
+        band = np.arange(len(decay), dtype=np.float32)
+        self.counts = np.minimum(band, below) + np.minimum(band[::-1], above) + 1
+        # A Smoother scales both sums alike, which their ratio does not see.
+        sums_decay = 1 - decay if fast_adaptation_sums else decay
+        self.cross, self.own = Smoother(sums_decay), Smoother(sums_decay)
+        self.reference, self.test = Smoother(decay, initial_factor), Smoother(decay, initial_factor)
+
+    def __call__(self, reference: Array, test: Array) -> tuple[Array, Array]:
+        ratio = self.cross(test * reference) / self.own(reference * reference)  # Eq. 48
+        for_reference = self.reference(_over_neighbours(ratio, *self.neighbours, self.counts))
+        for_test = self.test(_over_neighbours(1 / ratio, *self.neighbours, self.counts))
+        return reference * for_reference, test * for_test
+
+
 @kernel
-def _moving_mean(ratio: Array, below: int, above: int, counts: Array, out: Array) -> None:
-    """With zeros between the frames, each neighbour is a shifted load. At least 16 bands."""
+def _over_neighbours(ratio: Array, below: int, above: int, counts: Array) -> Array:
+    """The mean over nearby bands of the ratio, held to 1 at most (eq. 49 and 50).
+
+    With zeros between the frames, each neighbour is a shifted load. It needs at least 16 bands.
+    """
     channels, frames, bands = ratio.shape
+    out = np.empty(ratio.shape, np.float32)
     padded = np.zeros((frames, below + bands + above), np.float32)
     for c in range(channels):
         for n in range(frames):
@@ -79,3 +80,4 @@ def _moving_mean(ratio: Array, below: int, above: int, counts: Array, out: Array
                 for shift in range(below + above + 1):
                     total += load(padded, n * padded.shape[1] + k + shift)
                 store(out, (c * frames + n) * bands + k, total / load(counts, k))
+    return out

@@ -14,7 +14,7 @@ LOG2_PER_DB = float(np.log2(10) / 10)
 
 
 def bark(hz: Array | float) -> Array:
-    """Eq. 10."""
+    """The pitch of a frequency, in Bark (eq. 10)."""
     return np.asarray(7 * np.arcsinh(np.divide(hz, 650)))
 
 
@@ -39,11 +39,6 @@ def outer_ear_gain(hz: Array, roll_off: float = 3.6) -> Array:
     return 10 ** ((gain_db - 1e-3 * khz**roll_off) / 20)
 
 
-def resting_slope(hz: Array) -> Array:
-    """Steepness of upward spreading at 0 dB, in dB per Bark (eq. 15 and 33)."""
-    return UPPER_SLOPE_DB + UPPER_SLOPE_HZ / hz
-
-
 @dataclass(frozen=True, eq=False)
 class Ear:
     """The bands and frames of an ear model: all that the later stages need to know of it.
@@ -65,17 +60,17 @@ class Ear:
 
     @cached_property
     def internal_noise(self) -> Array:
-        """Eq. 13 and 36."""
+        """The energy that the ear adds to each band (eq. 13 and 36)."""
         return (10 ** (0.4 * threshold_db(self.centre_hz) / 10)).astype(np.float32)
 
     @cached_property
     def masking_decay(self) -> Array:
-        """Eq. 24 and 40."""
+        """The decay of forward masking (eq. 24 and 40)."""
         return self.decay(*self.masking_s)
 
     @cached_property
     def adaptation_decay(self) -> Array:
-        """Eq. 41 and 44; the modulation patterns use it too."""
+        """The decay of adaptation (eq. 41 and 44), which the modulation patterns use too."""
         return self.decay(*self.adaptation_s)
 
     def decay(self, at_100_hz_s: float, shortest_s: float) -> Array:

@@ -1,12 +1,11 @@
 """From MOVs to the Distortion Index and the Objective Difference Grade (section 6)."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from peaqx.models.mapping import logistic
-from peaqx.units import Array
 
 ODG_MIN, ODG_MAX = -3.98, 0.22  # Eq. 96
 _TRANSPARENT_DI = 1.5  # An ODG of about -0.5
@@ -16,53 +15,63 @@ _LOUD_SONE = 1.5  # Noise that goes with an ODG of about -2 or worse
 
 @dataclass(frozen=True)
 class Network:
-    """One hidden layer. Each input maps to its a_min, its a_max and a weight per hidden node."""
+    """A network with one hidden layer.
+
+    Attributes:
+        inputs: By MOV, the range of the training data (a_min and a_max), and then a weight for
+            each hidden node.
+        nmr, noise_loudness: The names of these two among the MOVs.
+        higher_is_better: The MOVs that are not distortions.
+    """
 
     inputs: dict[str, tuple[float, ...]]
     hidden_bias: tuple[float, ...]
     output_weights: tuple[float, ...]
     output_bias: float
+    nmr: str
+    noise_loudness: str
+    higher_is_better: tuple[str, ...] = ()
 
-    def scaled(self, movs: Sequence[float]) -> Array:
-        """The MOVs, in the order of `inputs`, with the range of the training data as 0 to 1."""
+    def distortion_index(self, movs: Sequence[float], *, clip: bool) -> float:
+        """The DI of the MOVs, in the order of `inputs` (eq. 94 and 95). NaN if any MOV is."""
         lowest, highest = np.array([row[:2] for row in self.inputs.values()]).T
-        return (np.asarray(movs, float) - lowest) / (highest - lowest)
+        weights = np.array([row[2:] for row in self.inputs.values()])
+        scaled = (np.asarray(movs, float) - lowest) / (highest - lowest)
+        hidden = logistic((np.clip(scaled, 0, 1) if clip else scaled) @ weights + self.hidden_bias)
+        return float(hidden @ self.output_weights + self.output_bias)
 
-    def beyond_training(self, movs: Sequence[float]) -> list[str]:
+    def beyond_training(self, movs: Mapping[str, float]) -> list[str]:
         """The MOVs that lie outside the training data in a way that spoils the grade.
 
-        Being better than all of it does no harm, unless an NMR is so in spite of loud noise.
+        Being better than all of it does no harm, unless the NMR is so in spite of loud noise.
         """
-        scaled = dict(zip(self.inputs, self.scaled(movs), strict=True))
-        worse = [n for n, x in scaled.items() if (x < 0 if n.startswith("Bandwidth") else x > 1)]
-        if self._noise_sone(movs) > _AUDIBLE_SONE:
-            return worse + self.diluted(movs, _LOUD_SONE)
-        is_faint = any("NMR" in name and x < 0 for name, x in scaled.items())
-        transparent = is_faint and self.distortion_index(movs, clip=True) > _TRANSPARENT_DI
-        return [] if transparent else worse
+        worse = [
+            name
+            for name, (lowest, highest, *_) in self.inputs.items()
+            if (movs[name] < lowest if name in self.higher_is_better else movs[name] > highest)
+        ]
+        if not self._has_low_nmr(movs):
+            return worse
+        if movs[self.noise_loudness] > _LOUD_SONE:
+            return [*worse, self.nmr]
+        if movs[self.noise_loudness] > _AUDIBLE_SONE:
+            return worse
+        index = self.distortion_index([movs[name] for name in self.inputs], clip=True)
+        return [] if index > _TRANSPARENT_DI else worse
 
-    def diluted(self, movs: Sequence[float], least_sone: float = _AUDIBLE_SONE) -> list[str]:
-        """The NMR, if it is below the training data though the noise is this loud.
+    def has_diluted_nmr(self, movs: Mapping[str, float]) -> bool:
+        """Whether the NMR is below the training data although the noise is audible.
 
         Frames with no noise at all, as in digital silence, drag a mean in dB down.
         """
-        scaled = zip(self.inputs, self.scaled(movs), strict=True)
-        is_noisy = self._noise_sone(movs) > least_sone
-        return [name for name, x in scaled if "NMR" in name and x < 0 and is_noisy]
+        return self._has_low_nmr(movs) and movs[self.noise_loudness] > _AUDIBLE_SONE
 
-    def _noise_sone(self, movs: Sequence[float]) -> float:
-        return next(x for name, x in zip(self.inputs, movs, strict=True) if "NoiseLoud" in name)
-
-    def distortion_index(self, movs: Sequence[float], *, clip: bool) -> float:
-        """Eq. 94 and 95. NaN if any MOV is."""
-        scaled = np.clip(self.scaled(movs), 0, 1) if clip else self.scaled(movs)
-        weights = np.array([row[2:] for row in self.inputs.values()])
-        hidden = logistic(scaled @ weights + self.hidden_bias)
-        return float(hidden @ self.output_weights + self.output_bias)
+    def _has_low_nmr(self, movs: Mapping[str, float]) -> bool:
+        return movs[self.nmr] < self.inputs[self.nmr][0]
 
 
 def objective_difference_grade(distortion_index: float) -> float:
-    """Eq. 96."""
+    """The ODG of a DI (eq. 96)."""
     return float(ODG_MIN + (ODG_MAX - ODG_MIN) * logistic(np.asarray(distortion_index)))
 
 
@@ -83,6 +92,9 @@ BASIC = Network(  # Section 6.2
     hidden_bias=(-2.518254, 0.654841, -2.207228),
     output_weights=(-3.817048, 4.107138, 4.629582),
     output_bias=-0.307594,
+    nmr="TotalNMRB",
+    noise_loudness="RmsNoiseLoudB",
+    higher_is_better=("BandwidthRefB", "BandwidthTestB"),
 )
 
 # fmt: off
@@ -102,5 +114,7 @@ ADVANCED = Network(  # Section 6.3
     hidden_bias=(1.330890, 2.686103, 2.096598, -1.327851, 3.087055),
     output_weights=(-4.696996, -3.289959, 7.004782, 6.651897, 4.009144),
     output_bias=-1.360308,
+    nmr="SegmentalNMRB",
+    noise_loudness="RmsNoiseLoudAsymA",
 )
 # fmt: on

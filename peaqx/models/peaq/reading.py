@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, fields, replace
-from typing import Literal
+from typing import Literal, get_args, get_origin
 
 from peaqx.errors import PeaqxError
 
@@ -37,8 +37,11 @@ class Reading:
         clip_inputs: The network's scaled inputs are clipped to [0, 1].
 
     Example:
-        >>> import dataclasses
-        >>> printed = dataclasses.replace(Reading.named("itu"), fast_adaptation_sums=False)
+        >>> from dataclasses import replace
+        >>> printed = replace(peaqx.Reading.named("itu"), fast_adaptation_sums=False)
+        >>> scores = peaqx.score_pair("reference.flac", "coded.flac", reading=printed)
+        >>> bool(-4 < scores.odg_basic < 0.22)
+        True
     """
 
     last_frame: Literal["whole", "padded"] = "whole"
@@ -48,7 +51,7 @@ class Reading:
     ehs_keeps_dc: bool = True
     bank_gain_db: float = round(10 * math.log10(40 / 24), 6)
     smooth_slopes: bool = True
-    bank_newest_sample: int = 96
+    bank_newest_sample: Literal[0, 32, 64, 96, 128, 160] = 96
     fast_adaptation_sums: bool = True
     subtract_minimum_loudness: bool = True
     lin_dist_level_adapted: bool = True
@@ -61,28 +64,30 @@ class Reading:
     def __post_init__(self) -> None:
         for field in fields(self):
             value = getattr(self, field.name)
-            if field.name in _CHOICES or field.type is bool:
-                choices = _CHOICES.get(field.name, (False, True))
+            if get_origin(field.type) is Literal or field.type is bool:
+                choices = get_args(field.type) or (False, True)
                 if value not in choices:
                     raise PeaqxError(f"Reading.{field.name} is {value!r}; choose from {choices}.")
+                # Equal values such as 1 and True are stored alike, so that their JSON is equal.
                 object.__setattr__(self, field.name, choices[choices.index(value)])
             elif value is not None or field.type is float:
                 object.__setattr__(self, field.name, _finite(field.name, value))
 
     @staticmethod
     def named(name: str) -> "Reading":
-        """The reading called `itu`, `gstpeaq` or `kabal`."""
+        """One of the built-in readings.
+
+        Args:
+            name: "itu", which meets the standard's reference values; "gstpeaq", which follows
+                GstPEAQ; or "kabal", which follows PQevalAudio.
+
+        Example:
+            >>> peaqx.Reading.named("gstpeaq").last_frame
+            'padded'
+        """
         if name not in READINGS:
             raise PeaqxError(f"There is no reading {name!r}. Choose from {', '.join(READINGS)}.")
         return READINGS[name]
-
-
-_CHOICES: dict[str, tuple[object, ...]] = {
-    "last_frame": ("whole", "padded"),
-    "band_table": ("standard", "pqevalaudio"),
-    "bank_newest_sample": (0, 32, 64, 96, 128, 160),
-    "boundary_frames": ("touches", "halves"),
-}
 
 
 def _finite(name: str, value: float) -> float:

@@ -1,33 +1,24 @@
 """DIX: seven measures from a filter bank of any size, each averaged over time in four ways."""
 
-from collections.abc import Mapping
-from dataclasses import asdict
+from collections.abc import Callable
 from functools import partial
-from math import isnan
+from typing import Any
 
-from peaqx.findings import Finding
-from peaqx.models.dix.averages import AVERAGES, Averages
-from peaqx.models.dix.correlation import EnvelopeDeviation, loudness_deviation
-from peaqx.models.dix.ear import HOP, ear_of, frame_centre
-from peaqx.models.dix.options import Options
-from peaqx.models.peaq.bank.movs import MISSING_WEIGHT
+from peaqx.models.dix import measures
+from peaqx.models.dix.adaptation import DixAdaptation
+from peaqx.models.dix.ear import DixEar, ear_of, frame_centre
+from peaqx.models.dix.options import DixOptions
+from peaqx.models.peaq import loudness, modulation
+from peaqx.models.peaq.bank.excitation import HOP
 from peaqx.models.peaq.ear import Ear
-from peaqx.models.peaq.loudness import Masking, noise_loudness
-from peaqx.models.peaq.modulation import modulation_difference, temporal_weight
-from peaqx.models.peaq.selection import Onsets
-from peaqx.stages.builtin.dix_patterns import (
-    BAND,
-    FRAME,
-    chosen,
-    derived_stages,
-    ear_stages,
-    thesis,
-)
-from peaqx.stages.builtin.fft_ear import bands_of
+from peaqx.models.peaq.frame_selection import Onsets
+from peaqx.models.streaming import Smoother
+from peaqx.stages.builtin.diagram import Diagram, Paper, bands_of, both, for_both, why_nan
 from peaqx.stages.builtin.registry import Settings
-from peaqx.stages.builtin.shorthand import both, carrying, no_value, options_of, summing
-from peaqx.stages.stage import Model, Stage
-from peaqx.stages.variable import CHANNEL, Frames, Variable
+from peaqx.stages.stage import Model
+from peaqx.stages.variable import Frames, Variable
+
+THESIS = Paper("Thiede 1999", "dix_frame", "dix_band")
 
 _MEASURES = {
     "noise_loudness": ("partial loudness of additive distortions", "4.6.1", "sone"),
@@ -38,145 +29,152 @@ _MEASURES = {
     "envelope_deviation": ("one less the envelope correlation", "4.6.3 a", "1"),
     "modulation_difference": ("modulation difference", "4.6.3 b", "%"),
 }
-# What masks and what is masked, then the modulation of each.
-_PARTIAL = {
-    "noise_loudness": [*both("dix_adapted"), *both("dix_modulation")],
-    "missing_loudness": [*both("dix_adapted")[::-1], *both("dix_modulation")[::-1]],
-    "linear_distortion": [
-        f"dix_{of}_reference" for of in ("adapted", "levelled", "modulation", "modulation")
-    ],
+_WHY_NAN = {
+    "dix_avg_noise_loudness": "no values, as the reference is not audible for 50 ms, or ends "
+    "within 0.5 s.",
+    "dix_win_noise_loudness": "no windowed averages, as the valid frames last less than their "
+    "window of 0.1 s.",
 }
+_TIME_CONSTANTS = "forward_ms", "forward_100hz_ms"
 
 
 def declare(settings: Settings) -> Model:
-    options = Options(**options_of("dix", settings, **asdict(Options())))
-    ear = ear_of(options)
-    stages = [
-        *ear_stages(options, ear, settings.level),
-        *derived_stages(options, ear),
-        *_partial_loudness(options, ear),
-        *_correlations(),
-        *_modulation(options, ear),
-        _valid_frames(ear),
-        *(_averaged(name, options) for name in _MEASURES if name != "asym_loudness"),
-        _combined(),
-    ]
-    scores = [variable.name for name in _MEASURES for variable in _scores(name)]
-    axes = Frames(FRAME, HOP, frame_centre(options)), bands_of(BAND, ear)
-    return Model(stages, scores, axes, _remark)
+    diagram = Diagram("dix", settings, DixOptions)
+    ear = ear_of(diagram.options)
+
+    # The ear model (4.3), adaptation (4.4), and the patterns that follow from them (4.5)
+    _add_ear(diagram, ear)
+    _add_adaptation(diagram)
+    _add_modulation(diagram, ear)
+    _add_loudness(diagram, ear)
+    # The measures (4.6.1 to 4.6.3), and their averages over the valid frames (4.6.4 and 4.6.5)
+    _add_partial_loudness(diagram, ear)
+    _add_measure(diagram, "loudness_deviation", measures.loudness_deviation, both("dix_loudness"))
+    _add_measure(diagram, "envelope_deviation", measures.EnvelopeDeviation, both("dix_excitation"))
+    _add_modulation_difference(diagram, ear)
+    _add_averages(diagram, ear)
+
+    scores = [score.name for measure in _MEASURES for score in _averages(measure)]
+    axes = Frames(THESIS.frame, HOP, frame_centre(diagram.options)), bands_of(THESIS.band, ear)
+    return Model(diagram.stages, scores, axes, why_nan(_WHY_NAN))
 
 
-def _momentary(name: str) -> Variable:
-    text, section, units = _MEASURES[name]
-    return thesis(name, text, section, units=units, dims=(CHANNEL, FRAME), group="frames")
+def _add_ear(diagram: Diagram, ear: Ear) -> None:
+    diagram.add_framing(THESIS.pattern("dix_samples", "frames", "4.3.6", along="sample"), HOP, HOP)
 
-
-def _scores(name: str) -> list[Variable]:
-    text, section, units = _MEASURES[name]
-    return [
-        thesis(
-            f"{prefix}_{name}",
-            f"{text}, {kind} average",
-            f"{section} and 4.6.4",
-            units=units,
-            better="lower",
-        )
-        for prefix, kind in AVERAGES.items()
-    ]
-
-
-def _partial_loudness(options: Options, ear: Ear) -> list[Stage]:
-    constants = chosen(options, "partial_masking", "threshold_slope", "threshold_offset")
-    function = partial(noise_loudness, ear=ear, masking=Masking(*constants.values()))
-    return [
-        Stage(name, reads=reads, writes=[_momentary(name)], function=function, settings=constants)
-        for name, reads in _PARTIAL.items()
-    ]
-
-
-def _correlations() -> list[Stage]:
-    return [
-        Stage(
-            "loudness pattern correlation",
-            reads=both("dix_loudness"),
-            writes=[_momentary("loudness_deviation")],
-            function=loudness_deviation,
-        ),
-        Stage(
-            "envelope correlation",
-            reads=both("dix_excitation"),
-            writes=[_momentary("envelope_deviation")],
-            **carrying(EnvelopeDeviation),
-        ),
-    ]
-
-
-def _modulation(options: Options, ear: Ear) -> list[Stage]:
-    text = "weight of modulation differences"
-    return [
-        Stage(
-            "DIX's modulation difference",
-            reads=both("dix_modulation"),
-            writes=[_momentary("modulation_difference")],
-            function=partial(
-                modulation_difference,
-                offset=options.modulation_offset,
-                negative_weight=options.lost_weight,
-            ),
-            settings=chosen(options, "modulation_offset", "lost_weight"),
-        ),
-        Stage(
-            "DIX's temporal weight",
-            reads=["dix_mean_loudness_reference"],
-            writes=[thesis("weight", text, "4.6.3 b", dims=(CHANNEL, FRAME), group="frames")],
-            function=partial(temporal_weight, ear=ear, level_weight=options.level_weight),
-            settings=chosen(options, "level_weight"),
-        ),
-    ]
-
-
-def _valid_frames(ear: Ear) -> Stage:
-    flag = partial(thesis, section="4.6.5", dims=(FRAME,), group="frames")
-    return Stage(
-        "DIX's valid frames",
-        reads=both("dix_excitation"),
-        writes=[
-            flag("delayed", "frame lies after the first 0.5 s"),
-            flag("audible", "frames with the pair's highest value count, unless that is 0"),
-        ],
-        **carrying(Onsets, ear),
+    filters = "scale", "bands", "overlap", "backward_ms", "lower_slope"
+    upward = "upper_shape", "upper_slope", "slope_hz", "slope_per_db", "least_slope", "slope_ms"
+    diagram.add_per_signal(
+        "filter bank",
+        DixEar,
+        "dix_samples",
+        THESIS.power("dix_unsmeared", "unsmeared excitation", "4.3.7"),
+        takes=["level"],
+        depends_on=[*filters, *upward],
+        options=diagram.options,
+        ear=ear,
+    )
+    diagram.add_per_signal(
+        "forward masking",
+        Smoother,
+        "dix_unsmeared",
+        THESIS.power("dix_excitation", "excitation", "4.3.5"),
+        depends_on=_TIME_CONSTANTS,
+        decay=ear.masking_decay,
     )
 
 
-def _averaged(name: str, options: Options) -> Stage:
-    return Stage(
-        f"averages of {name}",
-        reads=[f"dix_{name}", "dix_audible", *["dix_weight"] * (name == "modulation_difference")],
-        writes=_scores(name),
-        settings=chosen(options, "single_events"),
-        **summing(Averages, suppress_single_events=options.single_events == "suppress"),
+def _add_adaptation(diagram: Diagram) -> None:
+    levelled = THESIS.power("dix_levelled", "level-adapted pattern", "4.4.3 a", group="adapted")
+    adapted = THESIS.power("dix_adapted", "spectrally adapted pattern", "4.4.3 b", group="adapted")
+    diagram.add(
+        "adaptation",
+        DixAdaptation,
+        [*both("dix_excitation"), *both("dix_unsmeared")],
+        [*for_both(levelled), *for_both(adapted)],
+        takes=["adaptation"],
+        depends_on=["adaptation_factor"],
+        ear=ear_of(diagram.options, diagram.options.adaptation_factor),
     )
 
 
-def _combined() -> Stage:
-    def combine(*scores: float) -> tuple[float, ...]:
-        pairs = zip(scores[: len(AVERAGES)], scores[len(AVERAGES) :], strict=True)
-        return tuple(added + MISSING_WEIGHT * missing for added, missing in pairs)
-
-    parts = *_scores("noise_loudness"), *_scores("missing_loudness")
-    reads = [variable.name for variable in parts]
-    return Stage(
-        "added and missing", reads=reads, writes=_scores("asym_loudness"), function=combine
+def _add_modulation(diagram: Diagram, ear: Ear) -> None:
+    pattern = partial(THESIS.pattern, group="modulation")
+    diagram.add_per_signal(
+        "modulation",
+        modulation.Modulation,
+        "dix_unsmeared",
+        pattern("dix_modulation", "modulation pattern", "4.5"),
+        pattern("dix_mean_loudness", "smoothed, compressed excitation", "4.5"),
+        depends_on=_TIME_CONSTANTS,
+        ear=ear,
     )
 
 
-def _remark(scores: Mapping[str, float]) -> list[Finding]:
-    if isnan(scores["dix_avg_noise_loudness"]):
-        return no_value(
-            "no values, as the reference is not audible for 50 ms, or ends within 0.5 s."
-        )
-    if isnan(scores["dix_win_noise_loudness"]):
-        return no_value(
-            "no windowed averages, as the valid frames last less than their window of 0.1 s."
-        )
-    return []
+def _add_loudness(diagram: Diagram, ear: Ear) -> None:
+    text = "specific loudness"
+    specific = THESIS.pattern("dix_loudness", text, "4.6.2", units="sone/Bark", group="loudness")
+    diagram.add_per_signal(text, loudness.specific_loudness, "dix_excitation", specific, ear=ear)
+
+
+def _add_partial_loudness(diagram: Diagram, ear: Ear) -> None:
+    constants = "partial_masking", "threshold_slope", "threshold_offset"
+    masking = loudness.PartialMasking(*(getattr(diagram.options, name) for name in constants))
+    function = partial(loudness.noise_loudness, ear=ear, masking=masking)
+    add = partial(_add_measure, diagram, depends_on=constants)
+    # Each reads what masks and what is masked, then the modulation of each.
+    adapted, modulations = both("dix_adapted"), both("dix_modulation")
+    add("noise_loudness", function, [*adapted, *modulations])
+    add("missing_loudness", function, [*adapted[::-1], *modulations[::-1]])
+    kinds = "adapted", "levelled", "modulation", "modulation"
+    add("linear_distortion", function, [f"dix_{kind}_reference" for kind in kinds])
+
+
+def _add_modulation_difference(diagram: Diagram, ear: Ear) -> None:
+    _add_measure(
+        diagram,
+        "modulation_difference",
+        modulation.modulation_difference,
+        both("dix_modulation"),
+        depends_on=["modulation_offset", "lost_weight"],
+        offset=diagram.options.modulation_offset,
+        negative_weight=diagram.options.lost_weight,
+    )
+    weight = THESIS.per_frame("dix_weight", "weight of modulation differences", "4.6.3 b")
+    function = partial(modulation.temporal_weight, ear=ear)
+    reads = ["dix_mean_loudness_reference"]
+    diagram.add("temporal weight", function, reads, [weight], takes=["level_weight"])
+
+
+def _add_measure(
+    diagram: Diagram, measure: str, function: Callable[..., Any], reads: list[str], **keywords: Any
+) -> None:
+    """Add the value in each frame of one of the `_MEASURES`."""
+    text, section, units = _MEASURES[measure]
+    momentary = THESIS.per_frame(f"dix_{measure}", text, section, units=units)
+    diagram.add(text, function, reads, [momentary], **keywords)
+
+
+def _add_averages(diagram: Diagram, ear: Ear) -> None:
+    delayed = THESIS.binaural("dix_delayed", "frame lies after the first 0.5 s", "4.6.5")
+    text = "frames with the pair's highest value count, unless that is 0"
+    audible = THESIS.binaural("dix_audible", text, "4.6.5")
+    diagram.add("valid frames", Onsets, both("dix_excitation"), [delayed, audible], ear=ear)
+
+    for measure in (measure for measure in _MEASURES if measure != "asym_loudness"):
+        weights = ["dix_weight"] if measure == "modulation_difference" else []
+        reads = [f"dix_{measure}", audible.name, *weights]
+        name = f"averages of {measure}"
+        diagram.add(name, measures.Averages, reads, _averages(measure), takes=["single_events"])
+
+    reads = [score.name for score in _averages("noise_loudness") + _averages("missing_loudness")]
+    diagram.add("added and missing", measures.added_and_missing, reads, _averages("asym_loudness"))
+
+
+def _averages(measure: str) -> list[Variable]:
+    text, section, units = _MEASURES[measure]
+    clause = f"{section} and 4.6.4"
+    return [
+        THESIS.score(f"dix_{prefix}_{measure}", f"{text}, {kind} average", clause, units=units)
+        for prefix, kind in measures.AVERAGES.items()
+    ]

@@ -1,62 +1,26 @@
 """Kallakuri's energy equalization, on PEAQ's spectra."""
 
-from functools import partial
-from math import ceil, floor
-
-from peaqx.errors import PeaqxError
-from peaqx.models.checks import check_number
-from peaqx.models.energy import HIGH_HZ, LOW_HZ, Equalization, band_power
-from peaqx.models.peaq.fft.spectrum import BIN_HZ
-from peaqx.stages.builtin import fft_ear
-from peaqx.stages.builtin.detectability import remark
+from peaqx.models.energy import EnergyOptions, Equalization, band_power
+from peaqx.stages.builtin.diagram import Diagram, Paper, both, why_nan
+from peaqx.stages.builtin.peaq import fft_ear
 from peaqx.stages.builtin.registry import Settings
-from peaqx.stages.builtin.shorthand import both, options_of, summing, twins
-from peaqx.stages.stage import Model, Stage, needed_for
-from peaqx.stages.variable import Variable
-from peaqx.units import RATE
+from peaqx.stages.stage import Model
 
-SOURCE = "Kallakuri 2004, 5.1"
-POWER = Variable(
-    "energy_power", dims=(*fft_ear.PER_FRAME, "bin"), long_name="spectrogram", source=SOURCE
-)
-SCORE = Variable(
-    "energy_threshold",
-    units="20 µPa",
-    long_name="magnitude below which the reference has the energy that the test lost",
-    better="lower",
-    source=SOURCE,
-)
+THESIS = Paper("Kallakuri 2004", fft_ear.FRAMES.name)
 
 
 def declare(settings: Settings) -> Model:
-    options = options_of("energy", settings, low_hz=LOW_HZ, high_hz=HIGH_HZ)
-    for name, value in options.items():
-        check_number(f"energy.{name}", value, 0, RATE // 2)
-    stages = [
-        *fft_ear.spectrum_stages(settings),
-        *twins(
-            "spectrogram",
-            reads=["fft_spectrum_{}"],
-            writes=[POWER],
-            function=partial(band_power, bins=_bins(**options)),
-            settings={f"energy.{name}": float(value) for name, value in options.items()},
-        ),
-        Stage(
-            "energy equalization",
-            reads=[*both(POWER.name), "fft_data"],
-            writes=[SCORE],
-            **summing(Equalization),
-        ),
-    ]
-    names = [SCORE.name]
-    return Model(needed_for(names, stages), names, [fft_ear.FRAMES], partial(remark, SCORE.name))
+    diagram = Diagram("energy", settings, EnergyOptions)
+    fft_ear.add_spectra(diagram)
 
+    power = THESIS.pattern("energy_power", "spectrogram", "5.1", along="bin")
+    band = "low_hz", "high_hz"
+    diagram.add_per_signal("spectrogram", band_power, "fft_spectrum", power, takes=band)
 
-def _bins(low_hz: float, high_hz: float) -> slice:
-    first, last = ceil(low_hz / BIN_HZ), floor(high_hz / BIN_HZ)
-    if last < first:
-        raise PeaqxError(
-            f"No bin lies from energy.low_hz = {low_hz:g} to energy.high_hz = {high_hz:g}. "
-            f"Make the second at least {ceil(BIN_HZ)} Hz higher than the first."
-        )
-    return slice(first, last + 1)
+    text = "magnitude below which the reference has the energy that the test lost"
+    score = THESIS.score("energy_threshold", text, "5.1", units="20 µPa")
+    diagram.add("energy equalization", Equalization, [*both(power.name), "fft_data"], [score])
+
+    return Model(
+        diagram.stages, [score.name], [fft_ear.FRAMES], why_nan({score.name: fft_ear.NO_DATA})
+    )

@@ -1,9 +1,27 @@
-"""The built-in models by name. A model is imported when it is first asked for."""
+'''The built-in models by name. A model is imported when it is first asked for.
+
+To add one, write a module in this package, such as `loudest.py`:
+
+    from peaqx.stages.builtin.diagram import Diagram, both
+    from peaqx.stages.builtin.peaq import fft_ear
+    from peaqx.stages.stage import Model
+    from peaqx.stages.variable import Variable
+
+    def declare(settings):
+        """The largest rise of any bin of the spectrum."""
+        diagram = Diagram("loudest", settings)
+        fft_ear.add_spectra(diagram)
+        rise = Variable("loudest_rise", long_name="largest rise of a bin", better="lower")
+        diagram.add("rise", lambda x, y: (y - x).max(), both("fft_spectrum"), [rise])
+        return Model(diagram.stages, [rise.name], [fft_ear.FRAMES])
+
+Then add `"loudest": "loudest:declare"` to `MODELS`, and run `python docs/make_variables.py`.
+'''
 
 import json
 from dataclasses import dataclass
 from functools import lru_cache
-from importlib import import_module
+from pkgutil import resolve_name
 from typing import Any
 
 from peaqx.errors import PeaqxError
@@ -11,21 +29,21 @@ from peaqx.models.peaq.reading import Reading
 from peaqx.stages.stage import Model
 
 MODELS = {
-    "basic": "basic",
-    "advanced": "advanced",
-    "2f": "two_factor",
-    "energy": "energy",
-    "dix": "dix",
-    "perceval": "perceval",
-    "taal": "taal",
-    "par": "par",
+    "basic": "peaq.basic:declare",
+    "advanced": "peaq.advanced:declare",
+    "2f": "peaq.two_factor:declare",
+    "energy": "energy:declare",
+    "dix": "dix:declare",
+    "perceval": "perceval:declare",
+    "taal": "detectability:declare_taal",
+    "par": "detectability:declare_par",
 }
-"""Each name's module in this package."""
+"""For each name, the module in this package and its function from `Settings` to a `Model`."""
 
 
 @dataclass(frozen=True)
 class Settings:
-    """What a model's declaration may depend on."""
+    """What a model's declaration may depend on. Its own options are JSON, so that they hash."""
 
     level: float
     reading: Reading
@@ -33,7 +51,6 @@ class Settings:
 
     @property
     def options(self) -> dict[str, Any]:
-        """This model's own options."""
         return dict(json.loads(self.options_json))
 
 
@@ -46,5 +63,5 @@ def check_model(name: Any) -> str:
 
 @lru_cache(maxsize=64)
 def declared(name: str, settings: Settings) -> Model:
-    model: Model = import_module(f"peaqx.stages.builtin.{MODELS[name]}").declare(settings)
-    return model
+    """The stages and scores of the model with this name. Raises `PeaqxError` for a bad option."""
+    return resolve_name(f"peaqx.stages.builtin.{MODELS[name]}")(settings)

@@ -66,8 +66,8 @@ def test_par_agrees_with_libdetectability():
     masker, *errors = np.cos(2 * np.pi * np.outer([1000, *peer], np.arange(1920)) / RATE)
     hann = Par(1920, rate=RATE).window
     model = Par(1920, rate=RATE, level=94, window="rectangular")
-    ours = model.distortion(0.1 * hann * masker, 1e-3 * hann * errors)
-    assert ours == pytest.approx(list(peer.values()), rel=0.03)
+    actual = model.distortion(0.1 * hann * masker, 1e-3 * hann * errors)
+    assert actual == pytest.approx(list(peer.values()), rel=0.03)
 
 
 def test_dau_is_equation_24():

@@ -38,10 +38,10 @@ def score_all(data, **options):
 scored = cache(score_all)
 
 
-def largest_error(ours, theirs, names):
-    assert len(ours) == 10
+def largest_error(actual, published, names):
+    assert len(actual) == 10
     return (
-        (ours[names].astype(float) - theirs.loc[ours.index, names])
+        (actual[names].astype(float) - published.loc[actual.index, names])
         .abs()
         .max(skipna=False)
         .max(skipna=False)
@@ -71,8 +71,8 @@ def test_7_4_holds_for_a_corpus(data, tmp_path, path):
             n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
         ) as client:
             scores = peaqx.run(corpus, tmp_path / "itu.zarr", client=client, **OPTIONS)
-    ours = scores[DIS].compute().max(["codec", "bitrate"]).to_dataframe()
-    assert largest_error(ours, table(data, "itu"), DIS) <= 0.02
+    actual = scores[DIS].compute().max(["codec", "bitrate"]).to_dataframe()
+    assert largest_error(actual, table(data, "itu"), DIS) <= 0.02
 
 
 @pytest.mark.parametrize(
@@ -80,13 +80,16 @@ def test_7_4_holds_for_a_corpus(data, tmp_path, path):
     [("gstpeaq", "gstpeaq", 0.005), ("itu", "itu-reading", 0.0005), ("kabal", "kabal", 0.01)],
 )
 def test_each_reading_meets_its_oracle(data, reading, oracle, di_tolerance):
-    ours, theirs = scored(data, reading=reading), table(data, oracle)
-    assert largest_error(ours, theirs, [name for name in DIS if name in theirs]) <= di_tolerance
-    movs = [name for name in theirs if name[0].isupper()]
+    actual, published = scored(data, reading=reading), table(data, oracle)
+    assert (
+        largest_error(actual, published, [name for name in DIS if name in published])
+        <= di_tolerance
+    )
+    movs = [name for name in published if name[0].isupper()]
     assert len(movs) == (11 if reading == "kabal" else 15)
     for name in movs:
-        expected = pytest.approx(theirs.loc[ours.index, name].tolist(), rel=0.005)
-        assert ours[name].tolist() == expected, name
+        expected = pytest.approx(published.loc[actual.index, name].tolist(), rel=0.005)
+        assert actual[name].tolist() == expected, name
 
 
 def test_float32_moves_no_di_by_0_0005(data):
@@ -109,8 +112,8 @@ def test_a_cpu_without_wide_vectors_moves_no_di_by_0_0005(data, tmp_path):
     command = [sys.executable, "-m", "peaqx", "conformance", data / "itu-conformance", "--json"]
     finished = subprocess.run(command, env=os.environ | generic, capture_output=True, check=True)
     assert b"Compiling" in finished.stderr
-    ours = pd.DataFrame(json.loads(finished.stdout)["pairs"]).T.rename(lambda name: f"{name}.wav")
-    assert largest_error(ours, scored(data), DIS) <= 0.0005
+    actual = pd.DataFrame(json.loads(finished.stdout)["pairs"]).T.rename(lambda name: f"{name}.wav")
+    assert largest_error(actual, scored(data), DIS) <= 0.0005
 
 
 def test_filters_are_those_of_table_8(data):

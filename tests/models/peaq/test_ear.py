@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import peaqx
-from peaqx.models.framing import Framer
 from peaqx.models.peaq import ear, network
 from peaqx.models.peaq.fft import spectrum
-from peaqx.models.peaq.fft.grouping import CriticalBands
+from peaqx.models.peaq.fft.excitation import CriticalBands
+from peaqx.models.streaming import Framer
 from tests.models.peaq import literal
 from tests.signals import RATE, degraded, music
 
@@ -23,7 +23,7 @@ def tone(hz, level_db, seconds=1):
 def test_2_1_3_a_full_scale_calibration_tone_peaks_at_92_db():
     frames = Framer(spectrum.SIZE, spectrum.HOP)(tone(1019.5, 92)[None].astype(np.float32))
     calibration_hz = peaqx.Reading.named("kabal").calibration_hz
-    peaks = np.asarray(spectrum.spectrum(frames, level_db=92, calibration_hz=calibration_hz))
+    peaks = np.asarray(spectrum.spectrum(frames, level=92, calibration_hz=calibration_hz))
     np.testing.assert_allclose(20 * np.log10(peaks.max(axis=-1)), 92, atol=1e-4)
 
 

@@ -1,4 +1,4 @@
-"""Both models through the engine: against their literal twins, and as users meet them."""
+"""Both models through the engine: against their literal models, and as users meet them."""
 
 import json
 import tracemalloc
@@ -10,10 +10,10 @@ import soundfile
 from scipy.signal import lfilter
 
 import peaqx
-from peaqx.models.dix.options import Options
+from peaqx.models.dix.options import DixOptions
 from peaqx.stages.execution import from_audio
 from tests.models.dix.literal import dix
-from tests.models.perceval.literal import perceval
+from tests.models.literal_perceval import perceval
 
 RATE = 48_000
 both_models = pytest.mark.parametrize("model", ["dix", "perceval"])
@@ -64,7 +64,7 @@ def values(scores):
 
 
 @pytest.mark.parametrize("level", [92, 70])
-def test_perceval_is_its_literal_twin(pair, level):
+def test_perceval_is_the_literal_model(pair, level):
     reference, test = (each.copy() for each in pair)
     reference[:5000], reference[20000:26000], test[20000:26000] = 0, 1e-5, 2e-5  # Not counted
     expected, levels = perceval(reference.T.astype(float), test.T.astype(float), level)
@@ -83,7 +83,7 @@ def test_perceval_is_its_literal_twin(pair, level):
         (92, {"scale": "spinc", "bands": 21, "upper_shape": "worst_case", "backward_ms": 2}),
     ],
 )
-def test_dix_is_its_literal_twin(pair, level, options):
+def test_dix_is_the_literal_model(pair, level, options):
     expected, excitation = dix(*(each.T.astype(float) for each in pair), level, **options)
     scores = scored("dix", *pair, options, level=level, keep="excitation")
     assert len(expected) == 28
@@ -166,7 +166,7 @@ def test_silence_and_short_files_have_no_values_and_say_why(model, samples, gain
 @both_models
 def test_a_silent_test_and_the_shortest_pair_have_values(model, pair):
     assert np.isfinite(list(values(scored(model, pair[0], 0 * pair[1])).values())).all()
-    shortest = (each[: round(from_audio.SHORT_S * RATE)] for each in pair)
+    shortest = (each[: round(from_audio.SHORTEST_S * RATE)] for each in pair)
     assert np.isfinite(list(values(scored(model, *shortest)).values())).all()
 
 
@@ -181,15 +181,17 @@ def test_the_block_size_does_not_matter(model, block, pair, monkeypatch):
 @both_models
 def test_what_is_held_is_a_hundredth_of_the_audio_or_less(model, pair, monkeypatch):
     """By models and stages at the end of a pair, when all that they gathered is still there."""
-    held, end = [], from_audio._Pair.end
-    ours = [tracemalloc.Filter(True, f"*peaqx?{layer}*") for layer in ("models", "stages")]
+    held, finish = [], from_audio._PairInProgress.finish
+    layers = [tracemalloc.Filter(True, f"*peaqx?{layer}*") for layer in ("models", "stages")]
 
     def measured(*arguments):
-        held.append(sum(one.size for one in tracemalloc.take_snapshot().filter_traces(ours).traces))
-        end(*arguments)
+        held.append(
+            sum(one.size for one in tracemalloc.take_snapshot().filter_traces(layers).traces)
+        )
+        finish(*arguments)
 
     scored(model, *pair)
-    monkeypatch.setattr(from_audio._Pair, "end", measured)
+    monkeypatch.setattr(from_audio._PairInProgress, "finish", measured)
     for blocks in (1, 4):
         audio = np.resize(pair[0], (blocks * from_audio.BLOCK + 3072, 2))
         tracemalloc.start()
@@ -229,7 +231,7 @@ def test_pair_takes_options_from_the_command_line(catalog, pair, cli):
 
 
 def test_every_option_is_recorded_with_the_scores(pair):
-    assert set(CHANGED) == {option.name for option in fields(Options)}
+    assert set(CHANGED) == {option.name for option in fields(DixOptions)}
     scores, recorded = scored("dix", *pair, CHANGED), {}
     for name in values(scores):
         recorded |= json.loads(scores[name].attrs["settings"])

@@ -1,13 +1,20 @@
-"""DC rejection and the bank of complex filters (2.2.4 and 2.2.5)."""
+"""DC rejection and the bank of complex filters (2.2.4 and 2.2.5).
+
+The long, low filters take a short cut. Over a *stretch* of 33 samples, any sinusoid up to 2.1 kHz
+is the same linear function of its values at twelve *nodes*, to float32's rounding. So the samples
+are gathered onto the nodes once, and each such filter then needs only its taps at the nodes: 12 in
+32. The two samples at the ends of a stretch count half, since its neighbours share them.
+"""
 
 import numpy as np
 
 from peaqx.kernels.jit import kernel, ordered_kernel
 from peaqx.kernels.lanes import LANES, aligned, load, splat, store
-from peaqx.models.peaq.bank import nodes
-from peaqx.models.peaq.bank.nodes import STEP
 from peaqx.models.peaq.ear import bark, hertz
 from peaqx.units import RATE, Array
+
+STEP = 32
+"""Samples from one output of a filter to the next, and from one stretch to the next."""
 
 CENTRE_HZ = hertz(np.linspace(bark(50), bark(18000.02), 40))
 # fmt: off
@@ -19,6 +26,20 @@ LENGTHS = (  # Table 8
 # fmt: on
 _DC_FEEDBACK = (1.99517, -0.995174, 1.99799, -0.997998)  # Eq. 28
 _FAINT = 1e-20  # Keeps silence clear of denormals, which are slow; 200 dB below hearing.
+_NODES = np.array([0, 1, 3, 6, 10, 14, 18, 22, 26, 29, 31, 32])  # Chebyshev's, rounded.
+_NODES_UP_TO_HZ = 2100
+
+
+def _shares() -> Array:
+    """What each sample gives to each node, (sample, node): the interpolation, by least squares."""
+    hz = np.linspace(-_NODES_UP_TO_HZ, _NODES_UP_TO_HZ, 201)
+    sinusoids = np.exp(2j * np.pi * np.outer(hz, np.arange(STEP + 1)) / RATE)
+    shares = np.linalg.lstsq(sinusoids[:, _NODES], sinusoids)[0].real.T
+    shares[[0, -1]] /= 2
+    return np.ascontiguousarray(shares, np.float32)
+
+
+_SHARES = _shares()
 
 
 def delay_of(longest: int) -> int:
@@ -40,7 +61,7 @@ class Filters:
         taps = gains * window * np.exp(2j * np.pi * centre_hz * j / RATE)
         taps = np.pad(taps, ((0, 0), (0, len(lengths) % 2)))
         # Within its length, a filter is three sinusoids: at its centre, and RATE / length aside.
-        smooth = np.where(centre_hz + RATE / lengths <= nodes.HIGHEST_HZ, (lengths - 1) // 2, 0)
+        smooth = np.where(centre_hz + RATE / lengths <= _NODES_UP_TO_HZ, (lengths - 1) // 2, 0)
         pairs = [
             self._pair(taps[: lengths[k] // 2, k : k + 2], smooth[k : k + 2].min() // STEP)
             for k in range(0, len(lengths), 2)
@@ -51,16 +72,17 @@ class Filters:
 
     def _pair(self, taps: Array, stretches: int) -> tuple[Array, Array]:
         """The first stretches from the centre meet nodes, and the remaining taps meet samples."""
-        stretch, node = np.divmod(np.arange(stretches * len(nodes.AT)), len(nodes.AT))
+        stretch, node = np.divmod(np.arange(stretches * len(_NODES)), len(_NODES))
         centre, j = -self.delay // STEP, np.arange(stretches * STEP, len(taps))
         earlier = [STEP + node[::-1], centre - 1 - stretch], np.divmod(-self.delay - j, STEP)[::-1]
         later = [STEP + node, centre + stretch], np.divmod(-self.delay + j, STEP)[::-1]
-        taps = taps[np.concatenate([stretch * STEP + nodes.AT[node], j])]
+        taps = taps[np.concatenate([stretch * STEP + _NODES[node], j])]
         taps[len(node)] /= 2  # The other half of this sample is in a stretch, or its mirror image.
         sources = np.stack([np.hstack(earlier).T, np.hstack(later).T], axis=1)
         return taps[::-1], sources[::-1]  # Small taps first: their sum then rounds less.
 
     def __deepcopy__(self, memo: object) -> "Filters":
+        """The taps never change, so copies of a stage's state share them."""
         return self
 
 
@@ -80,11 +102,12 @@ class FilterBank:
         channels, _, past = self.history.shape
         tiles = -(-steps // LANES)
         row = ((past + steps) // LANES + 2 | 1) * LANES  # Odd, so that rows share no cache sets.
-        phases = np.zeros((channels, STEP + len(nodes.AT), row), np.float32)
+        phases = np.zeros((channels, STEP + len(_NODES), row), np.float32)
         phases[:, :STEP, :past] = self.history
         _reject_dc(samples, start, self.memory, phases, past, steps)
         self.history = phases[:, :STEP, steps : steps + past].copy()
-        nodes.gather(phases, -self.filters.delay % STEP, past + steps)
+        column, phase = np.divmod(-self.filters.delay % STEP + np.arange(STEP + 1), STEP)
+        _gather(phases, phase * row + column, _SHARES, past + steps)
 
         out = aligned(channels, tiles, 2 * len(self.filters.reaches), 2, LANES)
         offsets = self.filters.sources[..., 0] * row + self.filters.sources[..., 1] + past
@@ -110,6 +133,28 @@ def _reject_dc(
                 phases[c, phase, np.uintp(past + step)] = z
         memory[c, 0], memory[c, 1], memory[c, 2], memory[c, 3] = x1, x2, y1, y2
         memory[c, 4], memory[c, 5] = z1, z2
+
+
+@kernel
+def _gather(phases: Array, offsets: Array, shares: Array, steps: int) -> None:
+    """Fill the rows of nodes, which follow the 32 rows of samples in (channel, row, step).
+
+    `offsets` locates the samples of the first stretch. It takes four nodes of sixteen stretches at
+    a time, so the rows need 16 steps to spare.
+    """
+    channels, rows, row = phases.shape
+    for c in range(channels):
+        for origin in range(c * rows * row, c * rows * row + steps, LANES):
+            for node in range(0, shares.shape[1], 4):
+                first = second = third = fourth = splat(0)
+                for i in range(len(offsets)):
+                    samples = load(phases, origin + offsets[i])
+                    first += samples * splat(shares[i, node])
+                    second += samples * splat(shares[i, node + 1])
+                    third += samples * splat(shares[i, node + 2])
+                    fourth += samples * splat(shares[i, node + 3])
+                for k, value in enumerate((first, second, third, fourth)):
+                    store(phases, origin + (STEP + node + k) * row, value)
 
 
 @kernel

@@ -1,11 +1,12 @@
-"""The bandwidth of each frame, in FFT bins (4.4)."""
+"""The bandwidths of the reference and of the test, in FFT bins (4.4)."""
 
 import numpy as np
 
 from peaqx.kernels.jit import kernel
 from peaqx.kernels.lanes import LANES, if_above, load, splat, store
-from peaqx.models.framing import Framed
+from peaqx.models.peaq.averaging import weighted_mean
 from peaqx.models.peaq.fft.spectrum import BINS, SIZE, Spectrum, untile
+from peaqx.models.streaming import Framed
 from peaqx.units import Array
 
 EMPTY_FROM = 921  # 21.6 kHz: what the test holds from here up is taken for its noise floor.
@@ -17,17 +18,18 @@ _TRUSTED = 10 ** ((20 - _ROUNDING_DB) / 20)
 
 
 def bandwidths(
-    reference: Spectrum, test: Spectrum, *frames: Framed, floor_db: float | None
+    reference: Spectrum, test: Spectrum, *frames: Framed, bandwidth_floor_db: float | None
 ) -> tuple[Array, Array]:
-    """Of the reference and of the test, each (channel, frame) (4.4.1).
+    """The bandwidths of the reference and of the test, each (channel, frame) (4.4.1).
 
     Where the threshold may sink into rounding noise, those of their `frames` are transformed again
     in float64.
     """
-    floor = 0.0 if floor_db is None else 10 ** (-floor_db / 20)
+    floor = 0.0 if bandwidth_floor_db is None else 10 ** (-bandwidth_floor_db / 20)
     widths = _widths(reference.tiles, test.tiles, floor=floor)
     wide, narrow, headroom = (untile(each, reference.count) for each in widths)
-    if (floor_db is None or floor_db > _ROUNDING_DB) and (doubtful := headroom < 0).any():
+    doubtful = headroom < 0
+    if (bandwidth_floor_db is None or bandwidth_floor_db > _ROUNDING_DB) and doubtful.any():
         exact = _widths(*(_exact_tiles(np.asarray(each)[doubtful]) for each in frames), floor=floor)
         wide[doubtful], narrow[doubtful], _ = exact.reshape(3, -1)[:, : doubtful.sum()]
     return wide, narrow
@@ -69,3 +71,20 @@ def _scan(
         store(wides, tile * LANES, wide)
         store(narrows, tile * LANES, narrow)
         store(headroom, tile * LANES, zero - peak * splat(_TRUSTED))
+
+
+def mean_bandwidths(
+    reference: Array, test: Array, peak_nmr_db: Array, counted: Array
+) -> tuple[float, float]:
+    """BandwidthRefB and BandwidthTestB (4.4.2).
+
+    Where no frame is wide, the standard gives no value. But if a channel's noise is masked
+    throughout, it has lost no band. Such a channel is left out, and if all are, the result is the
+    full bandwidth.
+    """
+    wide = counted & (reference > LEAST_COUNTED)
+    masked = (peak_nmr_db[:, counted] < 0).all(axis=-1)
+    used = wide.any(axis=-1) | (reference.any(axis=-1) & ~masked)
+    if not used.any():
+        return (EMPTY_FROM, EMPTY_FROM) if masked.all() and counted.any() else (np.nan, np.nan)
+    return weighted_mean(reference, wide)[used].mean(), weighted_mean(test, wide)[used].mean()

@@ -1,10 +1,14 @@
 """The probability that a listener detects a difference, and by how many steps (4.7)."""
 
+from itertools import accumulate
+
 import numpy as np
 
 from peaqx.kernels.jit import exp2, f32, inline, kernel, log2
 from peaqx.models.peaq.ear import LOG2_PER_DB
 from peaqx.units import Array
+
+DETECTION_DECAY = 0.9  # Eq. 84; eq. 86's forgetting is off, as 4.7.1 advises.
 
 
 def detection(reference: Array, test: Array) -> tuple[Array, Array]:
@@ -36,3 +40,22 @@ def _detect(reference: Array, test: Array, exponent: Array, steps: Array) -> Non
         square = max(error * per_db * error * per_db, f32(1e-12))  # Its cube is no denormal.
         exponent[i] = square * square * (f32(1) if error > 0 else square)  # Eq. 76 and 77
         steps[i] = f32(np.int32(abs(error))) * per_db  # Eq. 78
+
+
+def filtered_detection(probability: Array, counted: Array) -> float:
+    """MFPDB, the maximum filtered probability of detection (4.7.1, eq. 83 and 85)."""
+    if not counted.any():
+        return np.nan
+    gains = ((1 - DETECTION_DECAY) * probability[counted].astype(float)).tolist()
+    return float(max(accumulate(gains, lambda last, gain: DETECTION_DECAY * last + gain)))
+
+
+def distorted_block(
+    probability: Array, steps: Array, counted: Array, *, adb_sums_all_frames: bool
+) -> float:
+    """ADBB, the average distorted block (4.7.2)."""
+    distorted = counted & (probability > 0.5)
+    if not distorted.any():
+        return 0.0 if counted.any() else np.nan
+    total = steps[counted if adb_sums_all_frames else distorted].sum(dtype=float)
+    return float(np.log10(total / distorted.sum())) if total > 0 else -0.5

@@ -1,37 +1,103 @@
-"""The FFT ear model from band energies on: internal noise, spreading, masking (2.1.6 to 2.1.8)."""
+"""From a spectrum to excitation patterns (2.1.4 to 2.1.8), and to the noise pattern (3.4).
+
+The steps are the outer and middle ear, critical bands, internal noise, frequency spreading and
+forward masking.
+"""
 
 from functools import cached_property
 
 import numpy as np
 
 from peaqx.kernels.jit import exp2, f32, inline, kernel, log2, power
-from peaqx.kernels.lanes import LANES, aligned, load, splat, store
-from peaqx.models.peaq.ear import LOG2_PER_DB, UPPER_SLOPE_PER_DB, Ear, resting_slope
-from peaqx.models.peaq.fft.grouping import CriticalBands
-from peaqx.models.peaq.fft.spectrum import Spectrum, untile
-from peaqx.models.smoothing import Smoother
+from peaqx.kernels.lanes import LANES, aligned, if_above, load, splat, store
+from peaqx.models.peaq.ear import (
+    LOG2_PER_DB,
+    UPPER_SLOPE_DB,
+    UPPER_SLOPE_HZ,
+    UPPER_SLOPE_PER_DB,
+    Ear,
+    bark,
+    hertz,
+    outer_ear_gain,
+)
+from peaqx.models.peaq.fft.spectrum import BIN_HZ, BINS, HOP, Spectrum, untile
+from peaqx.models.streaming import Smoother
 from peaqx.units import Array
 
+LOWEST_HZ, HIGHEST_HZ = 80, 18_000  # 2.1.5
+LEAST_ENERGY = 1e-12  # Of a band
 LOWER_SLOPE_DB = 27.0  # Per Bark, eq. 16
 ADDITION = 0.4  # Spread energies add in this power, eq. 17
 
 
-class FftEar:
-    """Turns spectra into unsmeared excitation patterns, (channel, frame, band)."""
+class CriticalBands:
+    """Bands of equal width in Bark: 109 of 0.25 for Basic, 55 of 0.5 for Advanced (Tables 6, 7)."""
+
+    def __init__(self, width_bark: float, table: str = "standard") -> None:
+        lower = np.arange(float(bark(LOWEST_HZ)), float(bark(HIGHEST_HZ)), width_bark)
+        upper = np.minimum(lower + width_bark, bark(HIGHEST_HZ))
+        lower, centre, upper = hertz(lower), hertz((lower + upper) / 2), hertz(upper)
+        if table == "pqevalaudio":
+            lower[66], upper[70], centre[100] = 3853.817, 4643.482, 13294.85
+        self.width_bark = width_bark
+        self.ear = Ear(
+            centre, HOP, masking_s=(0.03, 0.008), neighbours=(3, 4), loudness_scale=1.07664
+        )
+
+        hz = BIN_HZ * np.arange(BINS)
+        top = np.minimum(upper[:, None], hz + BIN_HZ / 2)
+        share = (top - np.maximum(lower[:, None], hz - BIN_HZ / 2)) / BIN_HZ  # K13
+        bands, bins = np.nonzero(share > 0)
+        weights = (share * outer_ear_gain(hz) ** 2)[bands, bins].astype(np.float32)
+        self._sparse = np.searchsorted(bands, np.arange(len(centre) + 1)), bins * LANES, weights
+
+    def energies(self, spectrum: Spectrum) -> Array:
+        """Band energies in tiles, (channel, tile, band, lane)."""
+        return self._group(spectrum.tiles, spectrum.tiles, 0.0)
+
+    def noise(self, reference: Spectrum, test: Spectrum) -> Array:
+        """The noise pattern: band energies of the difference in magnitude (eq. 62)."""
+        return untile(self._group(reference.tiles, test.tiles, 1.0), reference.count)
+
+    def _group(self, first: Array, second: Array, share: float) -> Array:
+        out = aligned(*first.shape[:2], len(self.ear.centre_hz), LANES)
+        _sum_squares(first, second, share, *self._sparse, out)
+        return out
+
+
+@kernel
+def _sum_squares(
+    first: Array, second: Array, share: float, ends: Array, bins: Array, weights: Array, out: Array
+) -> None:
+    """Per band, the weighted sum of (first - share · second)²."""
+    channels, tiles, bands, _ = out.shape
+    least = splat(LEAST_ENERGY)
+    for tile in range(channels * tiles):
+        for k in range(bands):
+            total = splat(0)
+            for entry in range(ends[k], ends[k + 1]):
+                at = tile * BINS * LANES + bins[np.uintp(entry)]
+                magnitude = load(first, at) - splat(share) * load(second, at)
+                total += splat(weights[np.uintp(entry)]) * magnitude * magnitude
+            store(out, (tile * bands + k) * LANES, if_above(total, least, total, least))
+
+
+class FrequencySpreading:
+    """Turns spectra into unsmeared excitation, (channel, frame, band) (2.1.6 and 2.1.7)."""
 
     def __init__(self, bands: CriticalBands) -> None:
         self.bands = bands
         count, width = len(bands.ear.centre_hz), bands.width_bark
         self._lower = 2 ** (-LOWER_SLOPE_DB * width * LOG2_PER_DB)
         below = np.cumsum(self._lower ** np.arange(count)) - 1
-        resting = -resting_slope(bands.ear.centre_hz) * width * LOG2_PER_DB
+        resting = -(UPPER_SLOPE_DB + UPPER_SLOPE_HZ / bands.ear.centre_hz) * width * LOG2_PER_DB
         per_band = np.array([resting, below, count - np.arange(count)], np.float32)
         self._per_lane = np.repeat(per_band, LANES, axis=1)
         self._internal_noise = np.repeat(bands.ear.internal_noise, LANES).reshape(-1, LANES)
 
     @cached_property
     def _norm(self) -> Array:
-        """Eq. 19. Left until needed, so that planning runs no kernel."""
+        """A flat pattern, spread (eq. 19). Left until needed, so that planning runs no kernel."""
         return self._spread(np.ones((1, 1, len(self.bands.ear.centre_hz), LANES), np.float32))[0, 0]
 
     def __call__(self, spectrum: Spectrum) -> Array:
@@ -46,17 +112,6 @@ class FftEar:
         resting, below, above = self._per_lane
         _spread(tiles, resting, below, above, growth, f32(self._lower**ADDITION), *scratch)
         return pitch
-
-
-class ForwardMasking(Smoother):
-    """Excitation follows a rise at once, and decays after a fall (eq. 22 and 23)."""
-
-    def __init__(self, ear: Ear) -> None:
-        super().__init__(ear.masking_decay)
-
-    def __call__(self, unsmeared: Array) -> Array:
-        smeared = super().__call__(unsmeared)
-        return np.maximum(smeared, unsmeared, out=smeared)
 
 
 @inline
@@ -105,3 +160,14 @@ def _spread(
                 store(total, target, load(total, target) + term + next_term)
         for i in range(size):
             tiles[tile, i] = power(total[i], f32(1 / ADDITION))
+
+
+class ForwardMasking(Smoother):
+    """Excitation follows a rise at once, and decays after a fall (eq. 22 and 23)."""
+
+    def __init__(self, ear: Ear) -> None:
+        super().__init__(ear.masking_decay)
+
+    def __call__(self, unsmeared: Array) -> Array:
+        smeared = super().__call__(unsmeared)
+        return np.maximum(smeared, unsmeared, out=smeared)

@@ -6,6 +6,7 @@ from peaqx.kernels import fft
 from peaqx.kernels.fft import magnitudes
 from peaqx.kernels.jit import f32, inline, kernel, log2
 from peaqx.kernels.lanes import LANES, aligned, if_above, load, splat, sqrt, store
+from peaqx.models.peaq.averaging import weighted_mean
 from peaqx.models.peaq.fft.spectrum import BINS, Spectrum, untile
 from peaqx.units import Array
 
@@ -15,7 +16,7 @@ _LEAST = 1e-15  # Stands in for a magnitude or a norm of zero.
 
 
 def harmonic_structure(
-    reference: Spectrum, test: Spectrum, energetic: Array, *, keep_dc: bool, bins: int = 2 * LAGS
+    reference: Spectrum, test: Spectrum, energetic: Array, ehs_keeps_dc: bool, bins: int = 2 * LAGS
 ) -> Array:
     """EHS of each channel and frame; NaN for the frames that are not `energetic`.
 
@@ -24,7 +25,7 @@ def harmonic_structure(
     peaks = np.empty((*reference.tiles.shape[:2], LANES), np.float32)
     scratch = aligned(bins * LANES), aligned(2 * LAGS, LANES), aligned(LAGS + 1, LANES)
     spectra = reference.tiles.ravel(), test.tiles.ravel()
-    _peaks(*spectra, keep_dc, _WINDOW, *fft.tables(2 * LAGS), *scratch, peaks)
+    _peaks(*spectra, ehs_keeps_dc, _WINDOW, *fft.tables(2 * LAGS), *scratch, peaks)
     return np.where(energetic, 1000 * untile(peaks, reference.count), f32("nan"))
 
 
@@ -84,3 +85,8 @@ def _peaks(
             value, left = load(spectrum, k * LANES), load(spectrum, (k - 2) * LANES)
             peak = if_above(value, if_above(left, peak, left, peak), value, peak)
         store(out, tile * LANES, peak * peak)
+
+
+def mean_harmonic_structure(peaks: Array, counted: Array) -> float:
+    """EHSB (4.8.1)."""
+    return float(weighted_mean(np.nan_to_num(peaks), counted & ~np.isnan(peaks)).mean())

@@ -8,9 +8,8 @@ import numpy as np
 from peaqx.kernels import fft
 from peaqx.kernels.fft import magnitudes
 from peaqx.kernels.jit import f32, kernel
-from peaqx.kernels.lanes import LANES, aligned, load, splat, store
-from peaqx.kernels.transpose import transpose
-from peaqx.models.framing import Framed
+from peaqx.kernels.lanes import LANES, aligned, load, splat, store, transpose
+from peaqx.models.streaming import Framed
 from peaqx.units import RATE, Array
 
 SIZE, HOP = 2048, 1024
@@ -52,24 +51,22 @@ def _untile(tiles: Array, frames: Array) -> None:
             transpose(tiles[c, tile], frames[c, tile * LANES :])
 
 
-def spectrum(frames: Framed, *, level_db: float, calibration_hz: float) -> Spectrum:
-    """Eq. 1 to 6."""
+def spectrum(frames: Framed, *, level: float, calibration_hz: float) -> Spectrum:
+    """The spectra of frames (eq. 1 to 6). `level` is the dB SPL of a full-scale sine."""
     channels, count, _ = frames.shape
     tiles = aligned(channels, -(-count // LANES), BINS, LANES)
     scratch = aligned(HOP, LANES + 1), aligned(SIZE, LANES)
-    _transform(
-        frames.samples, _window(level_db, calibration_hz), *fft.tables(SIZE), *scratch, tiles
-    )
+    _transform(frames.samples, _window(level, calibration_hz), *fft.tables(SIZE), *scratch, tiles)
     return Spectrum(tiles, count)
 
 
 @cache
-def _window(level_db: float, calibration_hz: float) -> Array:
+def _window(level: float, calibration_hz: float) -> Array:
     """The Hann window, scaled so that a full-scale tone's largest bin has the level (K165)."""
     bins = calibration_hz / BIN_HZ
     offset = (bins - round(bins)) * (SIZE - 1) / SIZE
     peak = np.sinc(offset) / (1 - offset**2) * (SIZE - 1) / 4
-    return (np.hanning(SIZE) * 10 ** (level_db / 20) / peak).astype(np.float32)
+    return (np.hanning(SIZE) * 10 ** (level / 20) / peak).astype(np.float32)
 
 
 @kernel

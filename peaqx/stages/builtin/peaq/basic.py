@@ -1,152 +1,103 @@
 """PEAQ Basic: eleven MOVs from the FFT ear model with 109 bands."""
 
-from collections.abc import Callable
 from functools import partial
-from typing import Any
 
-import numpy as np
-
-from peaqx.models.peaq import loudness, network, selection
-from peaqx.models.peaq.fft import movs as fft_movs
-from peaqx.models.peaq.fft.bandwidth import bandwidths
-from peaqx.models.peaq.fft.detection import detection
-from peaqx.models.peaq.fft.grouping import CriticalBands
-from peaqx.stages.builtin import fft_ear
-from peaqx.stages.builtin.fft_ear import FRAMES, PER_FRAME, averaged, standard
-from peaqx.stages.builtin.peaq_patterns import NOTICEABLE_ODG, PatternStages, grade_stage, remark
+from peaqx.models.peaq import loudness, modulation, network
+from peaqx.models.peaq.fft import bandwidth, detection, noise_to_mask
+from peaqx.models.peaq.fft.excitation import CriticalBands
+from peaqx.stages.builtin.diagram import Diagram, both, for_both
+from peaqx.stages.builtin.peaq import fft_ear
+from peaqx.stages.builtin.peaq.fft_ear import STANDARD, add_average
+from peaqx.stages.builtin.peaq.patterns import PatternStages
 from peaqx.stages.builtin.registry import Settings
-from peaqx.stages.builtin.shorthand import SIGNALS, both, choices, of_signal, options_of
-from peaqx.stages.stage import Model, Stage
-from peaqx.stages.variable import Variable
-from peaqx.units import Array
+from peaqx.stages.stage import Model
 
 WIDTH_BARK = 0.25
 
 
 def declare(settings: Settings) -> Model:
-    options_of("basic", settings)
+    diagram = Diagram("basic", settings)
     bands = CriticalBands(WIDTH_BARK, settings.reading.band_table)
-    patterns = PatternStages("basic", FRAMES.name, bands.ear, settings)
-    stages = [
-        *fft_ear.spectrum_stages(settings),
-        *fft_ear.excitation_stages("basic", bands, choices(settings, "band_table")),
-        *patterns.preprocessing(),
-        *_noise_to_mask(bands, settings),
-        *_bandwidth(settings),
-        *_modulation(patterns, settings),
-        *_noise_loudness(patterns, settings),
-        *_detection(patterns, settings),
-        *fft_ear.harmonic_structure_stages(settings),
-        patterns.silence(),
-        grade_stage("basic", network.BASIC, "basic_silent", settings),
-    ]
-    return Model(
-        stages,
-        scores=["odg_basic", "di_basic", *network.BASIC.inputs],
-        axes=[FRAMES, fft_ear.bands_of("basic_band", bands.ear)],
-        remark=partial(remark, "basic", network.BASIC),
-        grades={"odg_basic": NOTICEABLE_ODG},
+    patterns = PatternStages(diagram, "basic", fft_ear.FRAMES, bands.ear)
+
+    # The ear model (2.1)
+    fft_ear.add_spectra(diagram)
+    fft_ear.add_excitation(diagram, "basic", bands, depends_on=["band_table"])
+    # Preprocessing (3), and the frames that count (5.2.4)
+    patterns.add_adaptation()
+    patterns.add_modulation()
+    patterns.add_loudness()
+    patterns.add_frame_selection()
+    # The MOVs (4)
+    _add_noise_to_mask(diagram, bands)
+    _add_bandwidths(diagram)
+    _add_modulation_differences(diagram, patterns)
+    _add_noise_loudness(diagram, patterns)
+    _add_detection(diagram)
+    fft_ear.add_harmonic_structure(diagram)
+    return patterns.finish_with_network("basic", network.BASIC)
+
+
+def _add_noise_to_mask(diagram: Diagram, bands: CriticalBands) -> None:
+    fft_ear.add_noise_to_mask(diagram, "basic", bands)
+    total = STANDARD.score("TotalNMRB", "total noise-to-mask ratio", "4.5.1", units="dB")
+    add_average(diagram, noise_to_mask.total_nmr, ["basic_nmr_mean"], [total])
+    share = STANDARD.score("RelDistFramesB", "share of disturbed frames", "4.6")
+    add_average(diagram, noise_to_mask.disturbed_share, ["basic_nmr_peak"], [share])
+
+
+def _add_bandwidths(diagram: Diagram) -> None:
+    bins = STANDARD.per_frame(
+        "fft_bandwidth", "bandwidth", "4.4.1", units="bins", group="excitation"
     )
+    reads = [*both("fft_spectrum"), *both("fft_samples")]
+    takes = ["bandwidth_floor_db"]
+    diagram.add("bandwidth", bandwidth.bandwidths, reads, for_both(bins), takes=takes)
+
+    mov = partial(STANDARD.score, units="bins", better="higher")
+    of_reference = mov("BandwidthRefB", "mean bandwidth of the reference", "4.4.2")
+    of_test = mov("BandwidthTestB", "mean bandwidth of the test", "4.4.2")
+    reads = [*both("fft_bandwidth"), "basic_nmr_peak"]
+    add_average(diagram, bandwidth.mean_bandwidths, reads, [of_reference, of_test])
 
 
-def _bandwidth(settings: Settings) -> list[Stage]:
-    width = standard(
-        "fft_bandwidth", "bandwidth", "4.4.1", dims=PER_FRAME, units="bins", group="excitation"
+def _add_modulation_differences(diagram: Diagram, patterns: PatternStages) -> None:
+    patterns.add_modulation_difference("basic_mod_diff_1", offset=1, negative_weight=1)
+    patterns.add_modulation_difference("basic_mod_diff_2", offset=0.01, negative_weight=0.1)
+    patterns.add_temporal_weight(level_weight=100)
+
+    add_mov = partial(
+        add_average, diagram, takes=["boundary_for_all"], priorities=["basic_delayed"]
     )
-    movs = [
-        standard(name, f"mean bandwidth of the {signal}", "4.4.2", units="bins", better="higher")
-        for name, signal in zip(("BandwidthRefB", "BandwidthTestB"), SIGNALS, strict=True)
-    ]
-    return [
-        Stage(
-            "bandwidth",
-            reads=[*both("fft_spectrum"), *both("fft_samples")],
-            writes=[of_signal(width, signal) for signal in SIGNALS],
-            function=partial(bandwidths, floor_db=settings.reading.bandwidth_floor_db),
-            settings=choices(settings, "bandwidth_floor_db"),
-        ),
-        averaged(settings, movs, [*both("fft_bandwidth"), "basic_nmr_peak"], fft_movs.bandwidths),
-    ]
+    windowed = STANDARD.score("WinModDiff1B", "windowed modulation difference", "4.2.2")
+    add_mov(modulation.windowed_difference, ["basic_mod_diff_1"], [windowed])
+    first = STANDARD.score("AvgModDiff1B", "mean modulation difference", "4.2.3")
+    add_mov(modulation.average_difference, ["basic_mod_diff_1", "basic_weight"], [first])
+    second = STANDARD.score("AvgModDiff2B", "mean modulation difference, mostly of added", "4.2.3")
+    add_mov(modulation.average_difference, ["basic_mod_diff_2", "basic_weight"], [second])
 
 
-def _noise_to_mask(bands: CriticalBands, settings: Settings) -> list[Stage]:
-    total = standard("TotalNMRB", "total noise-to-mask ratio", "4.5.1", units="dB")
-    share = standard("RelDistFramesB", "share of disturbed frames", "4.6")
-    return [
-        *fft_ear.noise_to_mask_stages("basic", bands),
-        averaged(settings, [total], ["basic_nmr_mean"], fft_movs.total_nmr),
-        averaged(settings, [share], ["basic_nmr_peak"], fft_movs.disturbed_share),
-    ]
+def _add_noise_loudness(diagram: Diagram, patterns: PatternStages) -> None:
+    name, text = "basic_noise_loudness", "loudness of the noise"
+    patterns.add_noise_loudness(name, text, loudness.NOISE_B, masker="reference")
 
-
-def _modulation(patterns: PatternStages, settings: Settings) -> list[Stage]:
-    first, second, weight = "basic_mod_diff_1", "basic_mod_diff_2", "basic_weight"
-    windowed = standard("WinModDiff1B", "windowed modulation difference", "4.2.2")
-    mean = standard("AvgModDiff1B", "mean modulation difference", "4.2.3")
-    added = standard("AvgModDiff2B", "mean modulation difference, mostly of added", "4.2.3")
-    delayed = partial(_selected, settings, gate="basic_delayed")
-    return [
-        patterns.modulation_difference(first, offset=1, negative_weight=1),  # Table 10
-        patterns.modulation_difference(second, offset=0.01, negative_weight=0.1),
-        patterns.temporal_weight(100),
-        delayed(windowed, [first], fft_movs.windowed_difference),
-        delayed(mean, [first, weight], fft_movs.average_difference),
-        delayed(added, [second, weight], fft_movs.average_difference),
-    ]
-
-
-def _noise_loudness(patterns: PatternStages, settings: Settings) -> list[Stage]:
-    mov = standard("RmsNoiseLoudB", "loudness of the noise", "4.3.5", units="sone")
-    name = "basic_noise_loudness"
-    return [
-        patterns.noise_loudness(name, "loudness of the noise", loudness.NOISE_B),
-        _selected(settings, mov, [name], fft_movs.rms_noise_loudness, gate="basic_audible"),
-    ]
-
-
-def _detection(patterns: PatternStages, settings: Settings) -> list[Stage]:
-    probability = patterns.flag("basic_detection", "probability of detection", "4.7")
-    steps = patterns.flag("basic_steps", "steps above the threshold of detection", "4.7")
-    peak = standard("MFPDB", "maximum filtered probability of detection", "4.7.1")
-    block = standard("ADBB", "average distorted block", "4.7.2")
-    average = partial(fft_movs.distorted_block, all_frames=settings.reading.adb_sums_all_frames)
-    names = [probability.name, steps.name]
-    return [
-        Stage(
-            "detection",
-            reads=both("basic_excitation"),
-            writes=[probability, steps],
-            function=detection,
-        ),
-        _selected(settings, peak, names[:1], fft_movs.filtered_detection),
-        _selected(settings, block, names, average, depends=("adb_sums_all_frames",)),
-    ]
-
-
-def _selected(
-    settings: Settings,
-    mov: Variable,
-    reads: list[str],
-    average: Callable[..., Any],
-    gate: str | None = None,
-    depends: tuple[str, ...] = (),
-) -> Stage:
-    """A MOV over the frames that `gate` lets through; the reading may bound them by the data."""
-    reading = settings.reading
-
-    def over_selection(*values: Array) -> Any:
-        halves, *gates = values[len(reads) :]
-        counted = np.ones(len(halves), bool)
-        if reading.boundary_for_all:
-            counted = selection.within_boundary(halves, reading.boundary_frames)
-        for grades in gates:
-            counted &= selection.highest_grade(grades * counted)
-        return average(*values[: len(reads)], counted)
-
-    return Stage(
-        mov.name,
-        reads=[*reads, "fft_data", *([gate] if gate else [])],
-        writes=[mov],
-        function=over_selection,
-        settings=choices(settings, "boundary_for_all", "boundary_frames", *depends),
+    add_mov = partial(
+        add_average, diagram, takes=["boundary_for_all"], priorities=["basic_audible"]
     )
+    rms = STANDARD.score("RmsNoiseLoudB", text, "4.3.5", units="sone")
+    add_mov(loudness.rms_noise_loudness, [name], [rms])
+
+
+def _add_detection(diagram: Diagram) -> None:
+    probability = STANDARD.binaural("basic_detection", "probability of detection", "4.7")
+    steps = STANDARD.binaural("basic_steps", "steps above the threshold of detection", "4.7")
+    diagram.add("detection", detection.detection, both("basic_excitation"), [probability, steps])
+
+    peak = STANDARD.score("MFPDB", "maximum filtered probability of detection", "4.7.1")
+    takes = ["boundary_for_all"]
+    add_average(diagram, detection.filtered_detection, [probability.name], [peak], takes=takes)
+
+    block = STANDARD.score("ADBB", "average distorted block", "4.7.2")
+    reads = probability.name, steps.name
+    takes = ["boundary_for_all", "adb_sums_all_frames"]
+    add_average(diagram, detection.distorted_block, reads, [block], takes=takes)

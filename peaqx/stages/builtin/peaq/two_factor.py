@@ -1,21 +1,24 @@
-"""The 2f-model: two of Basic's MOVs, always in Kabal's reading, to which it was fitted."""
+"""The 2f-model of Kastner and Herre (WASPAA 2019): a MUSHRA score from two of Basic's MOVs.
+
+Its coefficients were fitted to PQevalAudio's MOVs, so it always uses Kabal's reading.
+"""
 
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from math import isnan, nan
 
-from peaqx.findings import Finding
+import numpy as np
+
+from peaqx.findings import Finding, Kind
 from peaqx.models.peaq.reading import READINGS
-from peaqx.models.two_factor import mushra
-from peaqx.stages.builtin import basic
+from peaqx.stages.builtin.diagram import Diagram
+from peaqx.stages.builtin.peaq import basic
 from peaqx.stages.builtin.registry import Settings
-from peaqx.stages.builtin.shorthand import no_value, options_of
 from peaqx.stages.stage import Model, Stage, needed_for
 from peaqx.stages.variable import Variable
 
-READS = ("basic_silent", "AvgModDiff1B", "ADBB")
-NOTICEABLE = 2.0
+NOTICEABLE_MUSHRA = 2.0
 SCORE = Variable(
     "mushra_2f",
     long_name="MUSHRA score by the 2f-model",
@@ -27,23 +30,31 @@ SCORE = Variable(
 
 def declare(settings: Settings) -> Model:
     """Under another reading, Basic's stages run a second time, with names that start `kabal_`."""
-    options_of("2f", settings)
+    diagram = Diagram("2f", settings)
+    prefix = "" if settings.reading == READINGS["kabal"] else "kabal_"
     peaq = basic.declare(replace(settings, reading=READINGS["kabal"]))
-    stages = needed_for(READS, peaq.stages)
-    stages.append(Stage("2f-model", reads=READS, writes=[SCORE], function=_score))
-    own = [v.name for stage in stages[:-1] for v in stage.writes] + [a.name for a in peaq.axes]
-    names = {} if settings.reading == READINGS["kabal"] else {name: f"kabal_{name}" for name in own}
-    axes = [replace(axis, name=names.get(axis.name, axis.name)) for axis in peaq.axes]
-    remark = partial(_remark, names.get(READS[0], READS[0]))
-    stages = [_renamed(stage, names) for stage in stages]
-    return Model(stages, [SCORE.name], axes, remark, {SCORE.name: NOTICEABLE})
+    axes = [replace(axis, name=prefix + axis.name) for axis in peaq.axes]
+    own = [v.name for stage in peaq.stages for v in stage.writes] + [a.name for a in peaq.axes]
+    renamed = {name: prefix + name for name in own}
+
+    reads = "basic_silent", "AvgModDiff1B", "ADBB"
+    diagram.stages += [_with_names(stage, renamed) for stage in needed_for(reads, peaq.stages)]
+    diagram.add("2f-model", _unless_silent, [renamed[name] for name in reads], [SCORE])
+    remark = partial(_remark, renamed["basic_silent"])
+    return Model(diagram.stages, [SCORE.name], axes, remark, {SCORE.name: NOTICEABLE_MUSHRA})
 
 
-def _score(is_silent: float, modulation_difference: float, distorted_block: float) -> float:
+def mushra(modulation_difference: float, distorted_block: float) -> float:
+    """The estimated MUSHRA score, 0 to 100, from AvgModDiff1B and ADBB."""
+    by_modulation = 56.1345 / (1 + (-0.0282 * modulation_difference - 0.8628) ** 2)
+    return float(np.clip(by_modulation - 27.1451 * distorted_block + 86.3515, 0, 100))
+
+
+def _unless_silent(is_silent: float, modulation_difference: float, distorted_block: float) -> float:
     return nan if is_silent else mushra(modulation_difference, distorted_block)
 
 
-def _renamed(stage: Stage, names: Mapping[str, str]) -> Stage:
+def _with_names(stage: Stage, names: Mapping[str, str]) -> Stage:
     writes = [
         replace(v, name=names.get(v.name, v.name), dims=tuple(names.get(d, d) for d in v.dims))
         for v in stage.writes
@@ -53,7 +64,7 @@ def _renamed(stage: Stage, names: Mapping[str, str]) -> Stage:
 
 def _remark(silent: str, scores: Mapping[str, float]) -> list[Finding]:
     if scores[silent] == 1:
-        return no_value("no score, as the test is silent.")
-    return no_value("no score, as the reference has no data after 0.5 s.") * isnan(
-        scores[SCORE.name]
-    )
+        return [Finding(Kind.no_value, "no score, as the test is silent.")]
+    if isnan(scores[SCORE.name]):
+        return [Finding(Kind.no_value, "no score, as the reference has no data after 0.5 s.")]
+    return []

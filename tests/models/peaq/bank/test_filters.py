@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from peaqx.models.dix.scales import layout
+from peaqx.models.dix.ear import layout
 from peaqx.models.peaq.bank.filters import CENTRE_HZ, LENGTHS, STEP, FilterBank, Filters
 
 STEPS = 150

@@ -2,9 +2,9 @@ import pandas as pd
 import pytest
 
 import peaqx
-from peaqx.models.two_factor import mushra
+from peaqx.stages.builtin.peaq.two_factor import mushra
 from peaqx.stages.planning.planner import make_plan
-from peaqx.stages.planning.request import make_request
+from peaqx.stages.planning.request import Request
 from tests.signals import RATE, degraded, music
 
 
@@ -40,11 +40,13 @@ def test_the_reading_does_not_matter_and_noise_does():
 
 
 def test_only_its_two_movs_are_computed():
-    plan = make_plan(make_request({}, models="2f"))
-    assert [stage.name for stage in plan.summaries] == [
+    plan = make_plan(Request.checked(models="2f"))
+    assert [stage.name for stage in plan.score_stages] == [
         "silent test",
         "AvgModDiff1B",
         "ADBB",
         "2f-model",
     ]
-    assert not {"bandwidth", "harmonic structure", "level adaptation"} & {s.name for s in plan.own}
+    assert not {"bandwidth", "harmonic structure", "level adaptation"} & {
+        s.name for s in plan.test_stages
+    }
