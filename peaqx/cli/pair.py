@@ -108,7 +108,7 @@ def _leading_names(scored: "ScoredPair") -> list[str]:
     """Each model's first score, and a mapping's prediction."""
     mapping = scored.plan.request.mapping
     names = [model.scores[0] for model in scored.plan.models.values()]
-    return names + [variable.name for variable in (mapping.writes if mapping else ())]
+    return [*names, mapping.variable.name] if mapping else names
 
 
 def _segment_lines(scored: "ScoredPair") -> list[str]:

@@ -41,11 +41,9 @@ class ArraySpec:
         out = np.full(self.shape, self.fill, self.dtype)
         if self.name in BOOKKEEPING:
             out[()] = outcome.bookkeeping(self.name)
-        elif self.shape:
-            row = np.atleast_1d(outcome.scores.get(self.name, self.fill))[: len(out)]
-            out[: len(row)] = row
-        else:
-            out[()] = outcome.scores.get(self.name, self.fill)
+        elif self.name in outcome.scores:
+            values = np.ravel(outcome.scores[self.name])[: out.size]
+            out.flat[: len(values)] = values
         return out
 
     of = value_of  # FORWARD

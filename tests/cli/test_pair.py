@@ -6,6 +6,8 @@ from pathlib import Path
 import pytest
 import soundfile
 
+import peaqx
+from tests.analysis.panels import panel
 from tests.signals import RATE, degraded, music
 
 
@@ -39,6 +41,14 @@ def test_segments_are_rows(cli, pair):
     assert json.loads(cli("pair", *pair, "--segment", "1", "--json").out)["segment"] == [0, 1]
     rows = [line.split() for line in cli("pair", *pair, "--segment", "1").out.splitlines()]
     assert [row[0] for row in rows] == ["start", "0", "1"]
+
+
+def test_a_mapping_is_a_column_of_the_segments_and_can_be_plotted(cli, pair, tmp_path):
+    peaqx.fit(panel().rename(poor="ADBB"), inputs="ADBB", name="mine").save(tmp_path / "fit.json")
+    flags = "--segment", "1", "--mapping", tmp_path / "fit.json", "--plot", tmp_path / "a.png"
+    done = cli("pair", *pair, *flags)
+    assert (done.code, done.out.split()[:4]) == (0, ["start", "(s)", "odg_basic", "mine"])
+    assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_no_grade_is_null_and_exit_1(cli, pair):

@@ -98,7 +98,7 @@ class Averaging:
 
     def _intervals_of(self, centres: Array) -> Iterator[tuple[int, slice]]:
         """The number of each interval that holds some of these centres, and which it holds."""
-        start, stop = self.plan.request.span_s
+        start, stop = self.plan.request.span_bounds
         seconds = np.maximum(centres, 0) / RATE
         first, end = np.searchsorted(seconds, [start, stop])
         numbers = (seconds[first:end] - start) // (self.plan.request.segment or np.inf)
@@ -233,7 +233,7 @@ def _segment_remarks(plan: Plan, results: _IntervalScores) -> list[Finding]:
     numbers = [number for number in remarks if remarks[number]]
     if not numbers:
         return []
-    start = plan.request.span_s[0] + numbers[0] * (plan.request.segment or 0)
+    start = plan.request.span_bounds[0] + numbers[0] * (plan.request.segment or 0)
     head = f"segment: {len(numbers)} of {len(results)} have remarks, the first at {start:g} s."
     quoted = [Finding(Kind.segments, head)]
     for number in numbers:

@@ -54,7 +54,7 @@ class Declarations:
             self._add_extra(stage)
         for stage in request.extra_stages:  # Only now, since they may read from each other.
             self._check(stage)
-        if request.mapping and (conflict := request.mapping.saved.conflict(self.settings)):
+        if request.mapping and (conflict := request.mapping.conflict(self.settings)):
             raise PeaqxError(f"{conflict} Score with the same reading and options, or fit again.")
 
     def outputs(self) -> list[Variable]:

@@ -4,7 +4,8 @@ import hashlib
 import json
 import os
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -40,6 +41,18 @@ class SavedMapping:
     options: dict[str, Any]
     settings: dict[str, dict[str, Any]]
 
+    @cached_property
+    def stage(self) -> Stage:
+        """The stage that applies it while scoring. Its settings change with the fitted numbers."""
+        numbers = json.dumps([self.function.kind, self.inputs, self.function.to_json()])
+        return Stage(
+            self.variable.name,
+            reads=self.inputs,
+            writes=[self.variable],
+            function=self.apply,
+            settings={"mapping": hashlib.sha256(numbers.encode()).hexdigest()[:16]},
+        )
+
     def apply(self, *measures: Array | float) -> Array:
         """The fitted grades, from one array per input."""
         return self.function(np.stack(np.broadcast_arrays(*measures), axis=-1, dtype=float))
@@ -66,13 +79,6 @@ class SavedMapping:
         return head | what | record | {"parameters": self.function.to_json()} | scoring
 
 
-@dataclass(frozen=True, eq=False)
-class MappingStage(Stage):
-    """The stage that applies a mapping. `saved` tells how its inputs were scored for the fit."""
-
-    saved: SavedMapping = field(kw_only=True)
-
-
 def output_variable(name: str, grade: str, kind: str) -> Variable:
     """The variable that a mapping gives."""
     if name in RESERVED_NAMES or name.removesuffix("_ci95") in SCALES:
@@ -86,22 +92,8 @@ def output_variable(name: str, grade: str, kind: str) -> Variable:
     )
 
 
-def mapping_stage(mapping: Any) -> MappingStage:
-    """The stage for what `peaqx.fit` returned, or for the path of the file that it saved."""
-    saved = _load(mapping)
-    numbers = json.dumps([saved.function.kind, saved.inputs, saved.function.to_json()])
-    return MappingStage(
-        saved.variable.name,
-        reads=saved.inputs,
-        writes=[saved.variable],
-        function=saved.apply,
-        settings={"mapping": hashlib.sha256(numbers.encode()).hexdigest()[:16]},
-        saved=saved,
-    )
-
-
-def _load(mapping: Any) -> SavedMapping:
-    """Read and check a fit, its dictionary or its file."""
+def load_mapping(mapping: Any) -> SavedMapping:
+    """Read and check what `peaqx.fit` returned, its dictionary, or the file that it saved."""
     is_path = isinstance(mapping, str | os.PathLike)
     try:
         if is_path:

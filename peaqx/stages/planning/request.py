@@ -1,6 +1,7 @@
 """The scoring options as one checked object, which goes from the entry point to the worker.
 
-To add an option, give `Request` a field and `_CHECKS` a function. Then add the keyword to
+To add an option, give `Request` a field and `_CHECKS` a function. If it changes values, name it in
+`Request.attributes` and `Request.with_defaults`. Then add the keyword to the signatures of
 `score_pair`, `score` and `run`, and the flag to `cli/options.py` and its two commands.
 """
 
@@ -17,7 +18,7 @@ import numpy as np
 from peaqx.errors import PeaqxError
 from peaqx.models.peaq.reading import Reading, name_of
 from peaqx.stages.builtin.registry import MODELS, Settings, check_model
-from peaqx.stages.planning.mapping import MappingStage, mapping_stage
+from peaqx.stages.planning.mapping import SavedMapping, load_mapping
 from peaqx.stages.stage import Stage
 from peaqx.units import LEVEL_DB, RATE, Array
 
@@ -61,7 +62,7 @@ class Request:
     align: bool = True
     channels: tuple[int, ...] | None = None
     options: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
-    mapping: MappingStage | None = None
+    mapping: SavedMapping | None = None
     span: tuple[float, float | None] | None = None
     segment: float | None = None
     given: frozenset[str] = frozenset()
@@ -101,10 +102,10 @@ class Request:
     @property
     def extra_stages(self) -> list[Stage]:
         """The stages that belong to no built-in model: the user's own, then the mapping."""
-        return [*self.stages, self.mapping] if self.mapping else list(self.stages)
+        return [*self.stages, self.mapping.stage] if self.mapping else list(self.stages)
 
     @property
-    def span_s(self) -> tuple[float, float]:
+    def span_bounds(self) -> tuple[float, float]:
         """The start and stop of the time to average over. The stop may be infinite."""
         start, stop = self.span or (0.0, None)
         return start, stop or math.inf
@@ -112,7 +113,7 @@ class Request:
     def segment_starts(self, samples: int) -> Array:
         """The start of each segment in seconds, for a reference this long. Needs a `segment`."""
         assert self.segment
-        start, stop = self.span_s
+        start, stop = self.span_bounds
         count = math.ceil((min(samples / RATE, stop) - start) / self.segment)
         return start + self.segment * np.arange(max(count, 1), dtype=float)
 
@@ -256,7 +257,7 @@ _CHECKS: dict[str, Callable[[Any], Any]] = {
     "align": _align,
     "channels": _channels,
     "options": _options,
-    "mapping": mapping_stage,
+    "mapping": load_mapping,
     "span": _span,
     "segment": _segment,
 }

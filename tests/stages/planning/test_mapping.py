@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import peaqx
-from peaqx.stages.planning.mapping import mapping_stage
+from peaqx.stages.planning.mapping import load_mapping
 from tests.analysis.panels import panel
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -51,11 +51,11 @@ def test_inputs_of_another_reading_are_noticed(corpus, scores):
 
 
 def test_the_stage_travels_to_workers_and_its_settings_follow_its_weights(record):
-    stage = pickle.loads(pickle.dumps(mapping_stage(record)))
+    stage = pickle.loads(pickle.dumps(load_mapping(record).stage))
     assert stage.function(0.0) == record["parameters"]["intercept"]
-    assert mapping_stage(record | {"warnings": []}).settings == stage.settings
+    assert load_mapping(record | {"warnings": []}).stage.settings == stage.settings
     record["parameters"]["intercept"] += 1
-    assert mapping_stage(record).settings != stage.settings
+    assert load_mapping(record).stage.settings != stage.settings
 
 
 @pytest.mark.parametrize(
@@ -79,7 +79,7 @@ def test_the_stage_travels_to_workers_and_its_settings_follow_its_weights(record
 def test_a_damaged_file_is_refused_by_name(record, change, complaint, tmp_path):
     (tmp_path / "fit.json").write_text(json.dumps(record | change))
     with pytest.raises(peaqx.PeaqxError, match=rf"fit\.json.*{complaint}"):
-        mapping_stage(tmp_path / "fit.json")
+        load_mapping(tmp_path / "fit.json")
 
 
 @pytest.mark.parametrize(
@@ -89,7 +89,7 @@ def test_what_is_no_fit_is_refused(content, tmp_path):
     if content is not None:
         (tmp_path / "fit.json").write_bytes(content)
     with pytest.raises(peaqx.PeaqxError, match=r"fit\.json.*peaqx fit"):
-        mapping_stage(tmp_path / "fit.json")
+        load_mapping(tmp_path / "fit.json")
 
 
 def test_applying_a_mapping_needs_none_of_the_heavy_libraries():
