@@ -12,6 +12,8 @@ import peaqx
 
 GIB_PER_CORE = 2
 NO_DASHBOARD = "127.0.0.1:0"
+# Dask would have glibc return freed memory at once, and each pair would pay to get it back.
+KEEP_FREED_MEMORY = f"export MALLOC_MMAP_THRESHOLD_={24 << 20} MALLOC_TRIM_THRESHOLD_={48 << 20}"
 
 
 def make_cluster(arguments: argparse.Namespace) -> SLURMCluster:
@@ -24,6 +26,7 @@ def make_cluster(arguments: argparse.Namespace) -> SLURMCluster:
         cores=arguments.cores,
         processes=arguments.cores,
         memory=f"{GIB_PER_CORE * arguments.cores}GiB",
+        job_script_prologue=[KEEP_FREED_MEMORY],
         worker_extra_args=["--no-dashboard", "--dashboard-address", NO_DASHBOARD],
         scheduler_options={"dashboard": False, "dashboard_address": NO_DASHBOARD},
     )

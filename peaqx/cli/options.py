@@ -43,15 +43,6 @@ SegmentFlag = Annotated[
 ]
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
-Model = ModelFlag  # FORWARD
-Reading = ReadingFlag  # FORWARD
-Level = LevelFlag  # FORWARD
-NoAlign = NoAlignFlag  # FORWARD
-Channels = ChannelsFlag  # FORWARD
-Option = OptionFlag  # FORWARD
-Mapping = MappingFlag  # FORWARD
-Span = SpanFlag  # FORWARD
-Segment = SegmentFlag  # FORWARD
 Json = JsonFlag  # FORWARD
 
 
@@ -71,20 +62,6 @@ def scoring_request(flags: dict[str, Any]) -> "Request":
         span=None if flags["span"] is None else _span(flags["span"]),
         segment=flags["segment"],
     )
-
-
-def scoring_keywords(*flags: Any) -> dict[str, Any]:  # FORWARD
-    model, reading, level, no_align, channels, option, mapping, span, segment = flags
-    return {
-        "models": model or None,
-        "reading": reading,
-        "level": level,
-        "channels": None if channels is None else _channels(channels),
-        "options": _options(option or []),
-        "mapping": mapping,
-        "span": None if span is None else _span(span),
-        "segment": segment,
-    } | ({"align": False} if no_align else {})
 
 
 def _channels(text: str) -> list[int]:

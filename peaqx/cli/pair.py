@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from peaqx.cli import options
-from peaqx.cli.notices import plain_warnings
-from peaqx.cli.terminal import print_aside
+from peaqx.cli.terminal import plain_warnings, print_aside
 from peaqx.errors import PeaqxError
 from peaqx.findings import in_order, mask_of, words_of
 

@@ -46,8 +46,6 @@ class ArraySpec:
             out.flat[: len(values)] = values
         return out
 
-    of = value_of  # FORWARD
-
 
 _STATUS = {
     "long_name": "what became of the pair",
@@ -125,15 +123,3 @@ def carried_over(source: xr.Dataset) -> xr.Dataset:
 @cache
 def _versions() -> str:
     return json.dumps({"peaqx": __version__} | {name: version(name) for name in _LIBRARIES})
-
-
-Field = ArraySpec  # FORWARD
-carried = carried_over  # FORWARD
-
-
-def scalar_fields(plan: Plan, samples: int) -> list[ArraySpec]:  # FORWARD
-    return array_specs(plan, samples, 1)[: len(plan.scores) + len(_BOOKKEEPING)]
-
-
-def pattern_fields(plan: Plan, samples: int, channels: int) -> list[ArraySpec]:  # FORWARD
-    return array_specs(plan, samples, channels)[len(plan.scores) + len(_BOOKKEEPING) :]

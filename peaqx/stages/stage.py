@@ -8,8 +8,6 @@ from peaqx.errors import PeaqxError
 from peaqx.findings import Finding
 from peaqx.stages.variable import Bands, Frames, Variable
 
-SILENT_TEST = "silent test"  # FORWARD
-
 
 @dataclass(frozen=True, eq=False)
 class Stage:

@@ -1,14 +1,12 @@
-# ruff: noqa: RUF100
 """What a stage reads and writes: variables, and the axes that they lie along."""
 
 from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from peaqx.corpus.dimensions import GRID as GRID  # noqa: F401 FORWARD
+from peaqx.corpus.dimensions import GRID
 from peaqx.errors import PeaqxError
-from peaqx.scales import GRADE_VARIABLES
-from peaqx.scales import SCALES as SCALES  # noqa: F401 FORWARD
+from peaqx.scales import GRADE_VARIABLES, SCALES
 from peaqx.stages.status import BOOKKEEPING
 from peaqx.units import RATE, Array
 
@@ -87,9 +85,6 @@ def attributes_of(variable: Variable) -> dict[str, str]:
 def time_dimension(variable: Variable) -> str | None:
     """The dimension along which a variable advances in time; None for a score."""
     return next((dim for dim in variable.dims if dim != CHANNEL), None)
-
-
-clock_of = time_dimension  # FORWARD
 
 
 def time_axis(variable: Variable) -> int:

@@ -1,20 +1,20 @@
 import numpy as np
 
 from pipelines import own_stage
-from tests.store.studio import plain
+from tests.store.workspace import plain
 
 
-def test_a_measure_is_added_to_a_store_without_its_audio(studio, client, capsys):
+def test_a_measure_is_added_to_a_store_without_its_audio(workspace, client, capsys):
     for item in "abc":
         for bitrate in (10, 25, 40):
-            studio.add(item, bitrates=[bitrate], mos=bitrate / 10)
-    studio.run(keep="excitation")
-    nmr = studio.expected(keep="nmr").basic_nmr
-    for file in studio.folder.glob("*.wav"):
+            workspace.add(item, bitrates=[bitrate], mos=bitrate / 10)
+    workspace.run(keep="excitation")
+    nmr = workspace.expected(keep="nmr").basic_nmr
+    for file in workspace.folder.glob("*.wav"):
         file.unlink()
-    own_stage.main([str(studio.store), "--scheduler", client.scheduler.address])
+    own_stage.main([str(workspace.store), "--scheduler", client.scheduler.address])
     width = (nmr > 0).sum("basic_band").where(nmr.notnull().all("basic_band")) / 4
-    stored = plain(studio.store)
+    stored = plain(workspace.store)
     np.testing.assert_array_equal(stored.audible_width, width)
     worst = width.squeeze("channel").quantile(0.95, "fft_frame")
     np.testing.assert_allclose(stored.audible_width_worst, worst, rtol=1e-6)

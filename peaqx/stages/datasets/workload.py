@@ -20,9 +20,13 @@ from peaqx.corpus.lazy.pairs import pairs_of
 from peaqx.corpus.lazy.settings import CATALOG_SETTINGS, attributes_of_pairs
 from peaqx.errors import PeaqxError
 from peaqx.findings import audio_findings_of
-from peaqx.stages.datasets.joined_patterns import check_made_alike
 from peaqx.stages.execution.from_audio import AudioBatch
-from peaqx.stages.execution.from_patterns import PatternBatch, Patterns, stored_patterns
+from peaqx.stages.execution.from_patterns import (
+    PatternArrays,
+    PatternBatch,
+    check_made_alike,
+    stored_patterns,
+)
 from peaqx.stages.old_messages import with_findings
 from peaqx.stages.planning.planner import Plan, make_plan, warn_of_unused_options
 from peaqx.stages.planning.request import Request
@@ -44,9 +48,9 @@ class PairToScore:
     Attributes:
         cell: Its positions along item, codec and bitrate.
         samples: The expected length of its reference.
-        reference, test: Its two `Input`s. From stored patterns, they are instead the `Patterns` of
-            all pairs and this pair's earlier `Outcome`. Pairs with the same `reference` object can
-            share a batch.
+        reference, test: Its two `Input`s. From stored patterns, they are instead the
+            `PatternArrays` of all pairs and this pair's earlier `Outcome`. Pairs with the same
+            `reference` object can share a batch.
     """
 
     cell: tuple[int, int, int]
@@ -68,12 +72,6 @@ class Workload:
     plan: Plan
     pairs: list[PairToScore]
     squeezed: tuple[str, ...]
-    jobs: Any = None  # FORWARD
-
-    def __post_init__(self) -> None:  # FORWARD
-        if isinstance(self.jobs, list):
-            object.__setattr__(self, "pairs", self.jobs)
-        object.__setattr__(self, "jobs", tuple(self.pairs))
 
     @property
     def channels(self) -> int:
@@ -119,7 +117,7 @@ def batches(pairs: Iterable[PairToScore], most: int = BATCH_PAIRS) -> Iterator[l
 def batch_of(pairs: Sequence[PairToScore]) -> Batch:
     """What a worker needs to score one list from `batches`."""
     reference, tests = pairs[0].reference, [pair.test for pair in pairs]
-    if isinstance(reference, Patterns):
+    if isinstance(reference, PatternArrays):
         return PatternBatch(reference, [pair.cell for pair in pairs], tests)
     return AudioBatch(reference, tests)
 
@@ -211,7 +209,7 @@ def _plan_from_patterns(scores: xr.Dataset, request: Request) -> Plan:
 def _stored_pairs(scores: xr.Dataset, plan: Plan) -> Iterator[PairToScore]:
     for name in plan.sources:
         check_made_alike(scores[name])
-    patterns = Patterns.of(scores, plan)
+    patterns = PatternArrays.of(scores, plan)
     if lost := {"message", "lag"} - set(scores.variables):
         raise PeaqxError(f"Keep {' and '.join(sorted(lost))} beside the patterns and the status.")
     earlier = with_findings(scores)[list(BOOKKEEPING)].reset_coords(drop=True).compute()

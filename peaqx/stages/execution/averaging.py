@@ -14,7 +14,7 @@ from peaqx.stages.execution import calls
 from peaqx.stages.execution.calls import Block
 from peaqx.stages.execution.silence import SharedSilence
 from peaqx.stages.planning.planner import Plan
-from peaqx.stages.stage import SILENT_TEST, SilentTestStage, Stage, needed_for
+from peaqx.stages.stage import SilentTestStage, Stage, needed_for
 from peaqx.stages.variable import LAST, REFERENCE, TEST, Variable, time_axis
 from peaqx.units import RATE, Array
 
@@ -179,7 +179,6 @@ class Interval:
         scores: dict[str, float] = {}
         for stage in self.stages:
             is_known = is_test_silent and isinstance(stage, SilentTestStage)
-            is_known |= is_test_silent and stage.name == SILENT_TEST  # FORWARD
             results = (1.0,) if is_known else self._results(stage, values)
             for variable, result in zip(stage.writes, results, strict=True):
                 scores[variable.name] = values[variable.name] = _number(stage, result)

@@ -22,7 +22,6 @@ BLOCK = 96 * 3072
 
 SHORTEST_S = 0.65
 """PEAQ leaves out the first half second, and then needs a few frames."""
-SHORT_S = SHORTEST_S  # FORWARD
 
 
 @dataclass(frozen=True)

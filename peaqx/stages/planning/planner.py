@@ -34,9 +34,6 @@ class StoredPattern:
     settings: Mapping[str, Any]
 
 
-Stored = StoredPattern  # FORWARD
-
-
 @dataclass(frozen=True, eq=False)
 class Plan:
     """Stages in the order to run them. It is pickled as its request, and planned again on arrival.
@@ -60,10 +57,6 @@ class Plan:
     score_stages: tuple[Stage, ...]
     scores: tuple[Variable, ...]
     patterns: tuple[Variable, ...]
-
-    library = property(lambda self: self.declarations)  # FORWARD
-    own = property(lambda self: self.test_stages)  # FORWARD
-    summaries = property(lambda self: self.score_stages)  # FORWARD
 
     def __reduce__(self) -> tuple[Any, ...]:
         return make_plan, (self.request, self.stored)

@@ -24,7 +24,6 @@ from peaqx.units import LEVEL_DB, RATE, Array
 
 Models = str | Stage | Sequence[str | Stage] | None
 ModelOptions = Mapping[str, Mapping[str, Any]] | None
-Options = ModelOptions  # FORWARD
 Span = tuple[float | None, float | None] | None
 
 LOWEST_LEVEL_DB, HIGHEST_LEVEL_DB = 0, 130
@@ -129,10 +128,6 @@ class Request:
             "options": json.dumps(options, sort_keys=True),
             "reading": json.dumps({"name": name_of(self.reading)} | asdict(self.reading)),
         }
-
-
-def make_request(attrs: Mapping[Any, Any], **keywords: Any) -> Request:  # FORWARD
-    return Request.checked(**keywords).with_defaults(attrs)
 
 
 def _defaults_in(attrs: Mapping[Any, Any]) -> dict[str, Any]:
