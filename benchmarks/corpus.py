@@ -4,6 +4,7 @@ python benchmarks/corpus.py MUSIC... --peer COMMAND
 """
 
 import argparse
+import shlex
 import shutil
 import subprocess
 import sys
@@ -19,11 +20,15 @@ import soundfile
 from peer import peer_seconds, seconds
 
 RATE, SECONDS, TESTS = 48_000, 17, 8
+COMMAND = "-m peaqx score manifest.csv -o scores.zarr --model {model} --workers"
+LIBRARY = "peaqx.run(peaqx.open_corpus('manifest.csv'), 'scores.zarr', models='{model}', workers=2)"
 RUNS = {
-    "two workers": ["--workers", "2"],
-    "one worker": ["--workers", "1"],
-    "keeping excitation": ["--workers", "2", "--keep", "excitation"],
+    "two workers": f"{COMMAND} 2",
+    "one worker": f"{COMMAND} 1",
+    "keeping excitation": f"{COMMAND} 2 --keep excitation",
+    "from a script": f'-c "import peaqx; {LIBRARY}"',
 }
+"""Python's arguments, in the corpus's folder."""
 
 
 def write_corpus(music: list[Path], references: int, folder: Path) -> list[tuple[Path, Path]]:
@@ -45,12 +50,10 @@ def write_corpus(music: list[Path], references: int, folder: Path) -> list[tuple
     return pairs
 
 
-def score_seconds(folder: Path, model: str, flags: list[str]) -> float:
-    store = folder / "scores.zarr"
-    shutil.rmtree(store, ignore_errors=True)
-    command = [sys.executable, "-m", "peaqx", "score", folder / "manifest.csv", "-o", store]
-    command += ["--model", model, *flags]
-    return seconds(partial(subprocess.run, command, check=True, capture_output=True))
+def score_seconds(folder: Path, model: str, arguments: str) -> float:
+    shutil.rmtree(folder / "scores.zarr", ignore_errors=True)
+    command = [sys.executable, *shlex.split(arguments.format(model=model))]
+    return seconds(partial(subprocess.run, command, cwd=folder, check=True, capture_output=True))
 
 
 def main() -> None:

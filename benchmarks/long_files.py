@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import soundfile
-from watched import Usage, watch_score
+from usage import Usage, measure_score
 
 RATE, SHORT_PAIRS, SHORT_S = 48000, 100, 3
 
@@ -37,7 +37,7 @@ def score(folder: Path, rows: list[str], keep: str) -> tuple[Usage, int]:
     (folder / "manifest.csv").write_text("\n".join(lines))
     with tempfile.TemporaryDirectory() as store:
         options = "--model", "basic,advanced", "--keep", keep, "--workers", 1
-        usage = watch_score(folder / "manifest.csv", "-o", store, *options)
+        usage = measure_score(folder / "manifest.csv", "-o", store, *options)
         files = (path for path in Path(store).glob("*/c/0/0/0/**/*") if path.is_file())
         return usage, sum(path.stat().st_size for path in files)
 

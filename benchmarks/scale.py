@@ -12,7 +12,7 @@ from unittest.mock import patch
 
 import numpy as np
 import soundfile
-from watched import watch_score
+from usage import measure_score
 
 import peaqx
 from peaqx.runner import dispatch
@@ -46,7 +46,7 @@ def print_row(pairs: int, workers: int) -> None:
     with tempfile.TemporaryDirectory() as folder:
         store = Path(folder, "scores.zarr")
         command = write_corpus(Path(folder), pairs), "-o", store, "--workers", workers
-        first, again = watch_score(*command), watch_score(*command)
+        first, again = measure_score(*command), measure_score(*command)
         files = sum(path.is_file() for path in store.rglob("*"))
     print(
         f"{pairs:7}{first.wall:8.1f}{first.client_cpu:10.1f}{first.workers_cpu:11.1f}"
@@ -64,7 +64,7 @@ def print_task_cost(workers: int, pairs: int = 2000) -> None:
         for most in (dispatch.MOST_PAIRS, 1):
             with (
                 patch.object(dispatch, "MOST_PAIRS", most),
-                patch.object(dispatch, "_envoy", wraps=dispatch._envoy) as tasks,
+                patch.object(dispatch, "_checked_call", wraps=dispatch._checked_call) as tasks,
             ):
                 start = time.process_time()
                 peaqx.run(corpus, Path(folder, f"{most}.zarr"), workers=workers)

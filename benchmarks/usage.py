@@ -1,4 +1,4 @@
-"""Running `peaqx score` and watching what its processes take."""
+"""Running `peaqx score` and measuring the time and memory that its processes take."""
 
 import subprocess
 import sys
@@ -13,7 +13,10 @@ MIB = 1 << 20
 
 @dataclass
 class Usage:
-    """Seconds, and peak resident MiB. The client's figures include its scheduler's."""
+    """Seconds, and peak resident MiB. The client's figures include its scheduler's.
+
+    The workers' CPU time includes that of their nannies.
+    """
 
     wall: float = 0
     client_cpu: float = 0
@@ -26,7 +29,7 @@ class Usage:
         return sum(self.cpu_by_process.values())
 
 
-def watch_score(*arguments: object) -> Usage:
+def measure_score(*arguments: object) -> Usage:
     command = [sys.executable, "-m", "peaqx", "score", *map(str, arguments)]
     usage, start = Usage(), time.perf_counter()
     with psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as client:

@@ -1,3 +1,4 @@
+import os
 import signal
 import sys
 
@@ -92,9 +93,10 @@ def test_a_terminal_gets_a_bar(studio, score, monkeypatch):
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 def test_a_first_run_says_that_it_compiles_and_ctrl_c_ends_it_quietly(studio):
     command = ["-m", "peaqx", "score", studio.add("a").manifest, "-o", studio.store]
-    with start(*command, env={"NUMBA_CACHE_DIR": str(studio.folder / "empty")}) as process:
+    empty_cache = {"NUMBA_CACHE_DIR": str(studio.folder / "empty")}
+    with start(*command, env=empty_cache, process_group=0) as process:
         assert COMPILING + "\n" in process.stderr
-        process.send_signal(signal.SIGINT)
+        os.killpg(process.pid, signal.SIGINT)  # As a terminal does.
         out, err = process.communicate(timeout=60)
     assert (process.returncode, out) == (130, "")
     assert err == "Interrupted. Finished pairs are kept; the same command goes on.\n"

@@ -1,20 +1,17 @@
-"""Workers that cannot do their share are named, and the local cluster keeps to this machine."""
+"""A worker that lacks peaqx or the files is named, and an error on one fails a single pair."""
 
 import pickle
-import socket
 import subprocess
 import sys
 import threading
 import warnings
 
-import psutil
 import pytest
 from distributed import LocalCluster
 
 import peaqx
 from peaqx import PeaqxError
 from peaqx.runner import dispatch, task
-from peaqx.runner.clusters import cluster
 from peaqx.store.storage import Place
 from tests.store.studio import FAILED, OK, files_of, wait_until
 
@@ -116,15 +113,6 @@ def test_an_unforeseen_error_fails_one_pair_of_its_bundle(studio, monkeypatch):
     assert studio.scores().message.values[1, 0, 1] == "Scoring raised MemoryError: too much"
 
 
-def test_a_scheduler_that_does_not_answer(studio, monkeypatch):
-    monkeypatch.setattr(cluster, "CONNECT_S", 0.3)
-    with socket.socket() as deaf:
-        deaf.bind(("127.0.0.1", 0))
-        address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
-        with pytest.raises(PeaqxError, match=f"Cannot reach a Dask scheduler at {address}"):
-            peaqx.run(studio.add("a").corpus(), studio.store, client=address)
-
-
 def test_a_lost_scheduler_ends_the_run_in_words(studio):
     local = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
     with LocalCluster(n_workers=0, processes=False, **local) as empty:
@@ -136,28 +124,3 @@ def test_a_lost_scheduler_ends_the_run_in_words(studio):
             peaqx.run(studio.add("a").corpus(), studio.store, client=empty.scheduler_address)
         closing.join()
     assert studio.run() == (2, 0, 0)
-
-
-def test_local_workers_listen_on_loopback_and_import_little(studio):
-    def loaded():
-        return {"xarray", "pandas", "zarr"} & {*sys.modules}
-
-    with cluster.Cluster(None, 1, print) as local:
-        local.start(2)
-        studio.add("a")
-        wait_until(local.client.nthreads)
-        studio.client = local.client
-        studio.run(keep="excitation")
-        assert list(local.client.run(loaded).values()) == [set()]
-        family = [psutil.Process(), *psutil.Process().children(recursive=True)]
-        sockets = [one for process in family for one in process.net_connections()]
-        assert {one.laddr.ip for one in sockets if one.status == "LISTEN"} == {"127.0.0.1"}
-
-
-def test_a_failing_callback_of_dask_logs_nothing(studio, caplog):
-    """An early Ctrl-C makes one: `sync` cancels a future that it has not made yet."""
-    with cluster.Cluster(None, 1, print) as local:
-        local.start(2)
-        local.client.loop.add_callback(lambda: 1 / 0)
-        local.client.nthreads()
-    assert not caplog.records

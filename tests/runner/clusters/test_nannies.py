@@ -74,7 +74,7 @@ def test_a_killed_client_loses_no_finished_pair_and_leaves_no_process(studio, jo
     assert_same(studio.scores(), expected)
 
 
-def test_killed_workers_are_replaced_and_so_is_their_parent(studio, job):
+def test_killed_workers_are_replaced_and_so_are_their_nannies(studio, job):
     first = wait_until(lambda: len(found := studio.gate.waiting()) == 2 and found)
     os.kill(min(first), signal.SIGKILL)
     second = wait_until(lambda: len(found := studio.gate.waiting()) == 3 and found)
