@@ -14,6 +14,7 @@ from peaqx.cli.terminal import plain_warnings, print_aside
 from peaqx.errors import PeaqxError
 from peaqx.findings import Kind, Severity
 from peaqx.reporting.labels import visible
+from peaqx.wording import counted
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -98,14 +99,14 @@ def score_with_progress(
             from peaqx.runner.progress import Progress
             from peaqx.runner.scoring import score_into
             from peaqx.stages.datasets.workload import prepare
-            from peaqx.store.storage import Place
+            from peaqx.store.storage import Storage
 
             if isinstance(request, dict):  # FORWARD, with the next three lines.
                 from peaqx.stages.planning.request import Request
 
                 request = Request.checked(**request)
             workload = prepare(open_source(), request)
-            return score_into(workload, Place.at(store), cluster, Progress(print_aside, bar.show))
+            return score_into(workload, Storage.at(store), cluster, Progress(print_aside, bar.show))
     except KeyboardInterrupt:
         print_aside("Interrupted. Finished pairs are kept; the same command goes on.")
         raise
@@ -165,8 +166,9 @@ def print_summary(counts: "RunCounts", store: "Location") -> None:
     if counts.failed > _MOST_FAILURES:
         print_aside(f"failed: {counts.failed - _MOST_FAILURES} more; `peaqx table` lists all.")
     if counts.gone:
-        print_aside(f"warning: the audio of {_pairs(counts.gone)} is gone; their scores are kept.")
-    print(f"{_pairs(counts.total)} in {visible(name_of(store))}: {counts}")
+        gone = counted(counts.gone, "pair")
+        print_aside(f"warning: the audio of {gone} is gone; their scores are kept.")
+    print(f"{counted(counts.total, 'pair')} in {visible(name_of(store))}: {counts}")
 
 
 def _finding_lines(counts: "RunCounts") -> Iterator[str]:
@@ -178,7 +180,3 @@ def _finding_lines(counts: "RunCounts") -> Iterator[str]:
                 first, text = min(pairs)
                 more = f" and {len(pairs) - 1} more" if len(pairs) > 1 else ""
                 yield f"{_HEADINGS[severity]}: {first}{more}: {text} [{kind.name}]"
-
-
-def _pairs(count: int) -> str:
-    return f"{count} pair{'s' * (count != 1)}"

@@ -23,7 +23,7 @@ import cloudpickle
 from distributed import Future, KilledWorker
 
 from peaqx import __version__
-from peaqx.audio.decoding.files import FileInput
+from peaqx.audio.decoding.inputs import FileInput
 from peaqx.errors import PeaqxError
 from peaqx.runner import worker_check
 from peaqx.runner.clusters.cluster import Cluster
@@ -32,6 +32,7 @@ from peaqx.stages.datasets.workload import BATCH_PAIRS, Batch, PairToScore, batc
 from peaqx.stages.planning.planner import Plan
 from peaqx.stages.status import Outcome
 from peaqx.store.arrays import ZarrArray
+from peaqx.store.ledger import Journal
 from peaqx.store.records import JournalEntry, decode_journal
 from peaqx.store.storage import Storage
 from peaqx.units import RATE
@@ -49,8 +50,6 @@ _WORKER_CHECK = inspect.getsource(worker_check)
 _KILLED = "Scoring the pair killed its worker each time: it may need more memory than a worker has."
 _LOST = "The connection to the Dask scheduler was lost. Finished pairs are kept: run it again."
 
-Arrivals = dict[str, list[JournalEntry]]
-"""Completed journal entries, by the key under which their worker wrote them."""
 DescribeBatch = Callable[[list[PairToScore]], tuple[Batch, list[JournalEntry]]]
 """Gives the batch of these pairs, and a journal entry to complete for each."""
 
@@ -104,7 +103,7 @@ class Dispatcher:
         groups = sorted(batches(pairs, self._batch_pairs), key=lambda b: -len(b) * b[0].samples)
         self._waiting.extend(_QueuedBatch(group, context, describe) for group in groups)
 
-    def results(self) -> Generator[Arrivals, None, None]:
+    def results(self) -> Generator[Journal, None, None]:
         """Yields the entries of each bundle that ends, and none after each `POLL_S` of waiting."""
         self._workers_seen_at = time.monotonic()
         try:
@@ -200,7 +199,7 @@ class Dispatcher:
         self._running[future] = dict(zip(bundle, tasks, strict=True))
         future.add_done_callback(self._finished.put)
 
-    def _collect(self, future: Future) -> Arrivals:
+    def _collect(self, future: Future) -> Journal:
         if future.cancelled():
             raise PeaqxError(_LOST)
         tasks = self._running[future]

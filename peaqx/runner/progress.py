@@ -68,7 +68,3 @@ class Progress:
 
     say: Callable[[str], None] = LOGGER.warning
     show: Callable[[RunCounts], None] = lambda counts: None
-
-
-Tally = RunCounts  # FORWARD
-Watcher = Progress  # FORWARD

@@ -14,7 +14,7 @@ from peaqx.runner.scoring import score_into
 from peaqx.stages.datasets.workload import prepare
 from peaqx.stages.planning.request import ALIGN, ModelOptions, Models, Request, Span
 from peaqx.store.open import open_store
-from peaqx.store.storage import Place
+from peaqx.store.storage import Storage
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -76,7 +76,7 @@ def run(
     """
     request = Request.from_arguments(locals())
     workload = prepare(source, request)
-    progress, storage = Progress(), Place.at(store, storage_options)
+    progress, storage = Progress(), Storage.at(store, storage_options)
     with Cluster(client, workers, progress.say) as cluster:
         counts = score_into(workload, storage, cluster, progress)
     LOGGER.info("%s: %s", storage.name, counts, extra={"counts": counts})

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
-from peaqx.audio.decoding.files import FileInput
+from peaqx.audio.decoding.inputs import FileInput
 from peaqx.files.credentials import without_secrets
 from peaqx.files.reading import FileReader
 from peaqx.stages.execution.from_audio import AudioBatch

@@ -12,6 +12,7 @@ import subprocess
 import sys
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
+from functools import cache
 from typing import TYPE_CHECKING, Any
 
 from peaqx.errors import PeaqxError
@@ -75,7 +76,7 @@ class Cluster(ExitStack):
     client: "Client"
 
     def __init__(
-        self, client: "Client | str | None", workers: int | None, say: Callable[[str], None] = print
+        self, client: "Client | str | None", workers: int | None, say: Callable[[str], None]
     ) -> None:
         super().__init__()
         if client is not None and workers is not None:
@@ -136,18 +137,13 @@ class Cluster(ExitStack):
         import dask
         from distributed import Client, Scheduler, SpecCluster
 
-        def say_once(event: Any) -> None:
-            if not said:
-                said.append(event)
-                self.say(COMPILING)
-
-        said: list[Any] = []
         self._silence_dask()
         scheduler = {"cls": Scheduler, "options": LOOPBACK_ONLY | {"port": 0}}
         with dask.config.set(LOCAL_CONFIG):
             cluster = self.enter_context(SpecCluster(scheduler=scheduler))
         self.client = self.enter_context(Client(cluster.scheduler_address, set_as_default=False))
-        self.client.subscribe_topic(COMPILING_TOPIC, say_once)
+        say_once = cache(self.say)  # Each worker compiles, but the user need be told only once.
+        self.client.subscribe_topic(COMPILING_TOPIC, lambda event: say_once(COMPILING))
 
     def _connect(self, given: Any) -> "Client":
         from distributed import Client
@@ -167,7 +163,7 @@ class Cluster(ExitStack):
             ) from None
 
     def _silence_dask(self) -> None:
-        """Until the run ends. It reports lost workers and schedulers itself; the rest is routine.
+        """Mute Dask's log until the run ends. The run reports lost workers and schedulers itself.
 
         Tornado would log the harmless error that Ctrl-C causes in a call that Dask has not begun.
         """

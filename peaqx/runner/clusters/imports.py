@@ -24,16 +24,24 @@ def library_folders() -> list[str]:
 
 
 def user_imports() -> dict[str, Any]:
-    """The keywords of `allow_user_imports`, as the client finds them."""
+    """The user's folders, and the modules that the client has imported from each of them."""
     folders, modules = _user_folders(), {}
     for name, module in list(sys.modules.items()):
-        spec = None if "." in name or name == "__main__" else getattr(module, "__spec__", None)
-        if isinstance(spec, ModuleSpec):
-            file = spec.origin if spec.has_location and spec.origin else ""
-            for place in filter(None, spec.submodule_search_locations or [file]):
-                if (home := str(Path(place).parent.resolve())) in folders:
-                    modules[name] = home
+        if "." in name or name == "__main__":
+            continue
+        for home in _homes(module):
+            if home in folders:
+                modules[name] = home
     return {"folders": folders, "modules": modules}
+
+
+def _homes(module: object) -> list[str]:
+    """The folder in which a module was found; a namespace package can have several."""
+    spec = getattr(module, "__spec__", None)
+    if not isinstance(spec, ModuleSpec):
+        return []
+    paths = spec.submodule_search_locations or [spec.origin if spec.has_location else None]
+    return [realpath(Path(path).parent) for path in paths if path]
 
 
 def allow_user_imports(folders: Sequence[str], modules: Mapping[str, str]) -> None:
@@ -49,9 +57,12 @@ def allow_user_imports(folders: Sequence[str], modules: Mapping[str, str]) -> No
 
 
 def _user_folders() -> list[str]:
-    """Those on the path, except where Python's libraries or peaqx itself are."""
+    """The working directory and the script's folder, if they are on the path.
+
+    A folder that holds Python's libraries, or peaqx itself, is trusted like any other library's.
+    """
     script = getattr(sys.modules.get("__main__"), "__file__", None) or "script"
-    suspect = {realpath(os.curdir), str(Path(script).resolve().parent)}
+    own = {realpath(os.curdir), str(Path(script).resolve().parent)}
     libraries = [*sysconfig.get_paths().values(), str(Path(peaqx.__file__).parents[1])]
-    suspect -= set(map(realpath, libraries))
-    return [folder for folder in map(realpath, map(str, sys.path)) if folder in suspect]
+    own -= set(map(realpath, libraries))
+    return [folder for folder in map(realpath, map(str, sys.path)) if folder in own]

@@ -13,13 +13,13 @@ import pytest
 import peaqx
 from peaqx.kernels.compilation import COMPILING
 from tests.store.gate import Gate
-from tests.store.studio import (
+from tests.store.workspace import (
     FAILED,
     OK,
     assert_done_pairs_are_whole,
     assert_same,
-    plain,
-    start,
+    open_with_xarray,
+    start_python,
     wait_until,
 )
 
@@ -36,13 +36,15 @@ peaqx.run(peaqx.open_corpus(manifest), store, models=models, keep="nmr", workers
 
 
 @pytest.fixture
-def job(studio):
+def job(workspace):
     """Starts a run over eight items, whose workers stop at the gate after three of them."""
     for item in "abcdefgh":
-        studio.add(item, bitrates=[20])
-    studio.gate = Gate(studio.folder / "gate", passes=3)
-    (studio.folder / "script.py").write_text(SCRIPT)
-    process = start(studio.folder / "script.py", studio.manifest, studio.store, studio.gate.folder)
+        workspace.add(item, bitrates=[20])
+    workspace.gate = Gate(workspace.folder / "gate", passes=3)
+    (workspace.folder / "script.py").write_text(SCRIPT)
+    process = start_python(
+        workspace.folder / "script.py", workspace.manifest, workspace.store, workspace.gate.folder
+    )
     yield process
     process.kill()
     process.communicate()
@@ -57,55 +59,57 @@ def assert_gone(processes):
 
 
 @pytest.mark.parametrize("name", ["SIGKILL", "SIGINT"])
-def test_a_killed_client_loses_no_finished_pair_and_leaves_no_process(studio, job, name):
-    wait_until(lambda: len(studio.gate.waiting()) == 2)
-    keywords = {"models": ["basic", studio.gate.stage()], "keep": "nmr"}
+def test_a_killed_client_loses_no_finished_pair_and_leaves_no_process(workspace, job, name):
+    wait_until(lambda: len(workspace.gate.waiting()) == 2)
+    keywords = {"models": ["basic", workspace.gate.stage()], "keep": "nmr"}
     with pytest.raises(peaqx.PeaqxError, match=f"in use by another run .process {job.pid} "):
-        studio.run(**keywords)
+        workspace.run(**keywords)
     family = psutil.Process(job.pid).children(recursive=True)
     job.send_signal(getattr(signal, name))
     assert_gone([psutil.Process(job.pid), *family])
-    seen = plain(studio.store)
-    studio.gate.open()
-    assert studio.run(**keywords) == (5, 3, 0)
-    assert set(Counter(studio.gate.passed()).values()) == {1}
-    expected = studio.expected(**keywords)
+    seen = open_with_xarray(workspace.store)
+    workspace.gate.open()
+    assert workspace.run(**keywords) == (5, 3, 0)
+    assert set(Counter(workspace.gate.passed()).values()) == {1}
+    expected = workspace.expected(**keywords)
     assert_done_pairs_are_whole(seen, [expected])
-    assert_same(studio.scores(), expected)
+    assert_same(workspace.scores(), expected)
 
 
-def test_killed_workers_are_replaced_and_so_are_their_nannies(studio, job):
-    first = wait_until(lambda: len(found := studio.gate.waiting()) == 2 and found)
+def test_killed_workers_are_replaced_and_so_are_their_nannies(workspace, job):
+    first = wait_until(lambda: len(found := workspace.gate.waiting()) == 2 and found)
     os.kill(min(first), signal.SIGKILL)
-    second = wait_until(lambda: len(found := studio.gate.waiting()) == 3 and found)
+    second = wait_until(lambda: len(found := workspace.gate.waiting()) == 3 and found)
     psutil.Process(max(first)).parent().kill()
     assert_gone([psutil.Process(pid) for pid in second if psutil.pid_exists(pid)])
-    studio.gate.open()
+    workspace.gate.open()
     assert job.communicate(timeout=180) in [("", ""), ("", COMPILING + "\n")]
-    assert set(Counter(studio.gate.passed()).values()) == {1}
-    assert_same(studio.scores(), studio.expected(models=["basic", studio.gate.stage()], keep="nmr"))
+    assert set(Counter(workspace.gate.passed()).values()) == {1}
+    assert_same(
+        workspace.scores(), workspace.expected(models=["basic", workspace.gate.stage()], keep="nmr")
+    )
 
 
-def test_a_pair_that_kills_its_worker_fails_alone(studio):
+def test_a_pair_that_kills_its_worker_fails_alone(workspace):
     def poison(odg, nmr):
         if -17 < nmr.mean() - clean < -3:
             os.kill(os.getpid(), signal.SIGKILL)
         return odg
 
-    studio.add("a", bitrates=[10, 20, 30]).add("b", bitrates=[10, 30])
-    clean = float(studio.expected(keep="nmr").basic_nmr.sel(item="a", bitrate=10).mean())
+    workspace.add("a", bitrates=[10, 20, 30]).add("b", bitrates=[10, 30])
+    clean = float(workspace.expected(keep="nmr").basic_nmr.sel(item="a", bitrate=10).mean())
     reads, writes = ["odg_basic", "basic_nmr"], [peaqx.Variable("copy")]
     models = ["basic", peaqx.Stage("poison", reads=reads, writes=writes, function=poison)]
     children = set(psutil.Process().children())
     with pytest.warns(UserWarning, match="1 of 5 pairs failed.* a, noise, 20 kbit/s"):
-        scores = peaqx.run(studio.corpus(), studio.store, models=models, workers=2).squeeze()
+        scores = peaqx.run(workspace.corpus(), workspace.store, models=models, workers=2).squeeze()
     assert scores.status.sel(item="a").values.tolist() == [OK, FAILED, OK]
     assert int((scores.status == OK).sum()) == 4
     assert "killed its worker" in scores.message.values[0, 1]
     assert set(psutil.Process().children()) == children
 
 
-def test_a_notebook_or_python_c_can_run(studio):
+def test_a_notebook_or_python_c_can_run(workspace):
     """A notebook's cell runs inside an event loop, and its functions are in no file."""
     code = """
 import asyncio, sys, peaqx
@@ -116,12 +120,14 @@ async def cell():
     print((scores.t / scores.di_basic).values.ravel())
 asyncio.run(cell())
 """
-    out, err = start("-c", code, studio.add("a").manifest, studio.store).communicate(timeout=180)
+    out, err = start_python("-c", code, workspace.add("a").manifest, workspace.store).communicate(
+        timeout=180
+    )
     assert out == "[2. 2.]\n", err
 
 
-def test_a_disk_that_really_fills(studio):
-    disk = studio.folder / "disk"
+def test_a_disk_that_really_fills(workspace):
+    disk = workspace.folder / "disk"
     disk.mkdir()
     mount = ["mount", "-t", "tmpfs", "tmpfs", disk, "-o"]
     try:
@@ -129,16 +135,16 @@ def test_a_disk_that_really_fills(studio):
     except (OSError, subprocess.CalledProcessError):
         pytest.skip("mounting a tmpfs needs root on Linux")
     try:
-        studio.store = disk / "scores.zarr"
+        workspace.store = disk / "scores.zarr"
         for item in "abcd":
-            studio.add(item)
-        expected = studio.expected(keep="excitation")
+            workspace.add(item)
+        expected = workspace.expected(keep="excitation")
         for _ in range(2):
             with pytest.raises(peaqx.PeaqxError, match="No space left on device"):
-                studio.run(keep="excitation")
-            assert_done_pairs_are_whole(plain(studio.store), [expected])
+                workspace.run(keep="excitation")
+            assert_done_pairs_are_whole(open_with_xarray(workspace.store), [expected])
         subprocess.run([*mount, "remount,size=20m"], check=True)
-        assert studio.run(keep="excitation")[2] == 0
-        assert_same(studio.scores(), expected)
+        assert workspace.run(keep="excitation")[2] == 0
+        assert_same(workspace.scores(), expected)
     finally:
         subprocess.run(["umount", "--lazy", disk], check=True)

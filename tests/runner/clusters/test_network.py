@@ -7,7 +7,7 @@ import subprocess
 import pytest
 
 from tests.store.gate import Gate
-from tests.store.studio import assert_same, start, wait_until
+from tests.store.workspace import assert_same, start_python, wait_until
 
 HEAD = "192.0.2.1"
 SCHEDULER = f"tcp://{HEAD}:8786"
@@ -59,7 +59,7 @@ class Network:
 
     def start(self, machine, *arguments, then=(), **options):
         before = ["ip", "netns", "exec", self.namespace(machine), *then]
-        self.processes.append(start(*arguments, before=before, env=TIMEOUTS, **options))
+        self.processes.append(start_python(*arguments, before=before, env=TIMEOUTS, **options))
         return self.processes[-1]
 
     def dask(self, machine, *arguments, then=()):
@@ -99,14 +99,14 @@ def network(tmp_path_factory):
         network.close()
 
 
-def test_one_worker_is_cut_off_one_joins_and_one_is_blind(studio, network, tmp_path_factory):
+def test_one_worker_is_cut_off_one_joins_and_one_is_blind(workspace, network, tmp_path_factory):
     for item in "abcdefgh":
-        studio.add(item, bitrates=[20])
+        workspace.add(item, bitrates=[20])
     elsewhere = tmp_path_factory.mktemp("elsewhere")
-    gate, studio.store = Gate(elsewhere / "gate", passes=2), elsewhere / "scores.zarr"
+    gate, workspace.store = Gate(elsewhere / "gate", passes=2), elsewhere / "scores.zarr"
     first, second = network.worker("first"), network.worker("second")
     client = network.start(
-        "head", "-c", CLIENT, SCHEDULER, studio.manifest, studio.store, gate.folder
+        "head", "-c", CLIENT, SCHEDULER, workspace.manifest, workspace.store, gate.folder
     )
     wait_until(lambda: gate.waiting() == {first.pid, second.pid} or client.poll())
     network.ip("head", "link set dev first down")
@@ -115,12 +115,12 @@ def test_one_worker_is_cut_off_one_joins_and_one_is_blind(studio, network, tmp_p
     gate.open()  # The first worker, too, goes on writing to the store.
     _, errors = client.communicate(timeout=180)
     assert client.returncode == 0, errors
-    assert_same(studio.scores(), studio.expected(models=["basic", gate.stage()], keep="nmr"))
+    assert_same(workspace.scores(), workspace.expected(models=["basic", gate.stage()], keep="nmr"))
 
-    hide = ["sh", "-c", 'mount -t tmpfs tmpfs "$0" && exec "$@"', studio.folder]
+    hide = ["sh", "-c", 'mount -t tmpfs tmpfs "$0" && exec "$@"', workspace.folder]
     network.worker("blind", then=hide)  # `ip netns exec` gives it mounts of its own.
     wait_until(lambda: network.has_joined("blind"))
-    command = ["score", studio.manifest, "-o", elsewhere / "new.zarr", "--scheduler", SCHEDULER]
+    command = ["score", workspace.manifest, "-o", elsewhere / "new.zarr", "--scheduler", SCHEDULER]
     refused = network.start("head", "-m", "peaqx", *command)
     _, errors = refused.communicate(timeout=180)
     assert refused.returncode == 2
