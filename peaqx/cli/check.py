@@ -77,12 +77,11 @@ def _check_catalog(catalog: str, root: str | None) -> bool:
 def _check_store(store: str, reset_damaged: bool) -> bool:
     """Print the damage in a store, and return whether it has none in the end."""
     from peaqx.store.claim import check_unused, claimed
-    from peaqx.store.damage.check import Damage
+    from peaqx.store.damage.check import Damage, unchecked_parts
     from peaqx.store.damage.reset import reset
-    from peaqx.store.damage.unchecked import unchecked_parts
-    from peaqx.store.storage import Place
+    from peaqx.store.storage import Storage
 
-    storage = Place.at(store)
+    storage = Storage.at(store)
     check_unused(storage, print_aside)
     damage = Damage(storage)
     if damage.files:

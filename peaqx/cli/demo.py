@@ -23,7 +23,7 @@ def demo(
     ] = Path("peaqx-demo"),
 ) -> None:
     """Synthesise three hard items, code them with MP3, AAC and Opus, score them, and report."""
-    from peaqx.cli.progress import print_summary, score_with_progress
+    from peaqx.cli.score import print_summary, score_with_progress
 
     _check_folder(output)
     counts = score_with_progress(partial(_make_corpus, output), output / _STORE, {"keep": ["nmr"]})

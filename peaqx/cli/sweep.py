@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from peaqx.cli.notices import plain_warnings
-from peaqx.cli.terminal import print_aside, print_grid, print_text, shell_word
+from peaqx.cli.terminal import plain_warnings, print_aside, print_grid, print_text, shell_word
 from peaqx.errors import PeaqxError
 
 if TYPE_CHECKING:

@@ -60,9 +60,8 @@ class _DocumentBuilder:
 
     def __init__(self, events: Iterator[Any], name: str, repeated_keys: bool) -> None:
         self._events, self._name, self._repeated_keys = events, name, repeated_keys
-        # Each anchor's value, the number of values in that, and its levels of nesting.
-        self._anchors: dict[str, tuple[Any, int, int]] = {}
-        self._values = self._aliases = self._deepest = 0
+        self._anchors: dict[str, Any] = {}
+        self._values = self._aliases = 0
 
     def document(self) -> Any:
         found = None
@@ -78,8 +77,7 @@ class _DocumentBuilder:
             return self._alias(event, depth)
         if event.tag not in (None, "!", *_PLAIN_TAGS):
             raise self._error(event, f"the tag {event.tag} is not allowed: this file is only data.")
-        before, deepest, self._deepest = self._values, self._deepest, depth
-        self._count(event, 1, depth)
+        self._count(event, depth)
         value: Any
         if isinstance(event, yaml.MappingStartEvent):
             value = self._mapping(depth + 1)
@@ -90,11 +88,11 @@ class _DocumentBuilder:
         else:
             value = None if event.value in _NULLS else Unquoted(event.value)
         if event.anchor:
-            self._anchors[event.anchor] = value, self._values - before, self._deepest - depth
-        self._deepest = max(self._deepest, deepest)
+            self._anchors[event.anchor] = value
         return value
 
     def _parts(self) -> Iterator[Any]:
+        """The first event of each part of the list or mapping that has just begun."""
         while not isinstance(event := next(self._events), yaml.CollectionEndEvent):
             yield event
 
@@ -117,14 +115,13 @@ class _DocumentBuilder:
     def _alias(self, event: Any, depth: int) -> Any:
         if event.anchor not in self._anchors:
             raise self._error(event, f"*{event.anchor} refers to nothing before it.{_BRACES}")
-        value, size, height = self._anchors[event.anchor]
         self._aliases += 1
-        self._count(event, size, depth + height)
-        return value
+        self._count(event, depth, self._anchors[event.anchor])
+        return self._anchors[event.anchor]
 
-    def _count(self, event: Any, values: int, depth: int) -> None:
-        self._values += values
-        self._deepest = max(self._deepest, depth)
+    def _count(self, event: Any, depth: int, value: Any = None) -> None:
+        """Count one value against the limits, and all within it if it is that of an alias."""
+        self._values += 1
         for count, most, what in (
             (depth, MOST_NESTING, "levels of nesting"),
             (self._aliases, MOST_ALIASES, "aliases"),
@@ -132,6 +129,9 @@ class _DocumentBuilder:
         ):
             if count > most:
                 raise self._error(event, f"the file goes beyond the limit of {most:,} {what}.")
+        if isinstance(value, list | dict):
+            for part in value if isinstance(value, list) else [*value, *value.values()]:
+                self._count(event, depth + 1, part)
 
     def _error(self, event: Any, cause: str) -> PeaqxError:
         return PeaqxError(f"{self._name}, line {event.start_mark.line + 1}: {cause}")

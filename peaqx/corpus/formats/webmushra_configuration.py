@@ -27,14 +27,16 @@ ANCHORS = {"anchor35": "createAnchor35", "anchor70": "createAnchor70"}
 NO_ID = "no id"
 
 _QUOTED = r""""(?:[^"\\]|\\.)*+"|'(?:[^']|'')*+'"""
+# A line is its indent with any dashes, a key if it has one, an anchor or a tag, and its value.
 _LINE = re.compile(
     r"(?P<lead> *(?:-(?:\s+|$))*)"
     rf"(?:(?P<key>(?:{_QUOTED}) *|(?![\s'\"\[{{#&])(?:(?! #).)+?):(?:\s+|$))?"
     r"(?P<marks>(?:&\S+ *|!!str +)*)(?P<value>.*)"
 )
 _WHOLE_QUOTED = re.compile(rf"({_QUOTED})[ \t]*(?:#.*)?$", re.MULTILINE)
+# Brackets, and the quoted text and comments within which a bracket does not count.
 _IN_BRACKETS = re.compile(rf"(?<=[\s\[{{,:])(?:{_QUOTED})|(?<=\s)#.*|[\[\]{{}}]")
-_NOTHING = re.compile(r"\s*(#.*)?|(---|\.\.\.)(\s.*)?|%YAML.*")
+_WITHOUT_CONTENT = re.compile(r"\s*(#.*)?|(---|\.\.\.)(\s.*)?|%YAML.*")
 _BLOCK_TEXT = re.compile(r"[|>][-+\d]*\s*(#.*)?")
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\u2028\u2029\ufeff\ufffe\uffff]")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,2})?", re.ASCII)
@@ -195,7 +197,7 @@ def _standard_yaml(text: str) -> str:
 def _entry(text: str, start: int) -> tuple[str, int]:
     """The key and value that begin at `start` in standard YAML, and where their last line ends."""
     end = _line_end(text, start)
-    if _NOTHING.fullmatch(text, start, end):
+    if _WITHOUT_CONTENT.fullmatch(text, start, end):
         return "", end
     line = _LINE.fullmatch(text, start, end)
     assert line is not None
@@ -228,7 +230,7 @@ def _continuation(text: str, end: int, column: int) -> tuple[list[str], int]:
     more = []
     while end < len(text):
         line = text[end + 1 : _line_end(text, end + 1)]
-        if not _NOTHING.fullmatch(line):
+        if not _WITHOUT_CONTENT.fullmatch(line):
             if len(line) - len(line.lstrip(" ")) <= column:
                 break
             more.append(line.strip())
@@ -237,6 +239,7 @@ def _continuation(text: str, end: int, column: int) -> tuple[list[str], int]:
 
 
 def _brackets_end(text: str, start: int) -> int:
+    """The end of the line on which the bracket at `start` closes."""
     depth = 0
     for found in _IN_BRACKETS.finditer(text, start):
         depth += (found[0] in ("[", "{")) - (found[0] in ("]", "}"))
@@ -246,7 +249,10 @@ def _brackets_end(text: str, start: int) -> int:
 
 
 def _scalar(written: str) -> str:
-    """Numbers stay bare, since `as_in_results` must tell 01 from "01"."""
+    """A key or a value in quotation marks of the standard kind.
+
+    Numbers stay bare, since `as_in_results` must tell 01 from "01".
+    """
     if written == "<<" or _is_number(written):
         return written
     if not re.fullmatch(_QUOTED, written):

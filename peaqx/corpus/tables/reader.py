@@ -23,8 +23,9 @@ from peaqx.files.paths import Location, StorageOptions, name_of
 from peaqx.files.reading import FileReader
 
 _TITLE_ROWS = 100
+# Unicode assigns no character to these two, so no table holds them.
 _LAST_LINE = "\uffff"
-_UNCLOSED = "\ufffe"  # Stands for a row whose quotation mark never closes. Neither is a character.
+_UNCLOSED = "\ufffe"  # Stands for a row whose quotation mark never closes.
 _NUMBER = re.compile(r"\W?[\d.,]+")
 _DELIMITERS = ",;\t|"
 _ALIASES = {
@@ -78,6 +79,12 @@ def read_table(
     return table
 
 
+def lacking(needed: Mapping[str, str], columns: set[str]) -> str:
+    """In words, the headings of those `needed` columns that are not among `columns`."""
+    missing = [repr(heading) for name, heading in needed.items() if name not in columns]
+    return f"the column{'s' * (len(missing) > 1)} {listed(missing)}" if missing else ""
+
+
 def _find_header(
     content: bytes, name: str, lacks: Callable[[set[str]], str], renamed: Mapping[str, str]
 ) -> tuple[list[str], list[str], NumberedRows, bool]:
@@ -95,49 +102,6 @@ def _find_header(
         f"{name} has no header row with {lacks(set(_column_names(nearest, renamed)))}. "
         f"The nearest thing to one has {listed([repr(text[:40]) for text in nearest], 12)}."
     )
-
-
-def lacking(needed: Mapping[str, str], columns: set[str]) -> str:
-    """In words, the headings of those `needed` columns that are not among `columns`."""
-    missing = [repr(heading) for name, heading in needed.items() if name not in columns]
-    return f"the column{'s' * (len(missing) > 1)} {listed(missing)}" if missing else ""
-
-
-def read_bytes(path: Location, storage_options: StorageOptions, most: int) -> bytes:
-    """All of a file, if it has at most `most` bytes."""
-    with closing(FileReader(path, storage_options, expected="a file")) as file:
-        if file.size > most:
-            raise PeaqxError(
-                f"{file.label} has {file.size / 2**20:.0f} MB, and the limit is {most >> 20} MB. "
-                "Is it the right file?"
-            )
-        return file.at(0, file.size if file.size >= 0 else most)
-
-
-def decode(content: bytes, name: str) -> str:
-    """Text in UTF-8, -16 or -32, with or without a byte-order mark, or else in Windows-1252."""
-    for encoding in _possible_encodings(content):
-        try:
-            text = content.decode(encoding).rstrip("\0\x1a")
-        except UnicodeDecodeError:
-            continue
-        odd = _NOT_WESTERN.search(content) if encoding == "cp1252" else None
-        if not odd and "\0" not in text:
-            return text
-        line = text.count("\n", 0, odd.start() if odd else text.index("\0")) + 1
-        name += f", line {line},"
-        break
-    raise PeaqxError(f"{name} is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8.")
-
-
-def _possible_encodings(content: bytes) -> list[str]:
-    for mark, encoding in _BYTE_ORDER_MARKS:
-        if content.startswith(mark):
-            return [encoding]
-    head = content[:256]
-    if head.count(0) > len(head) / 4:  # In UTF-16, one byte of each Latin letter is 0.
-        return ["utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"]
-    return ["utf-8", "cp1252"]
 
 
 def _ways_to_read(content: bytes, name: str) -> Iterator[tuple[NumberedRows, bool]]:
@@ -243,3 +207,40 @@ def _append(table: Table, number: int, cells: list[str], names: list[str]) -> No
     if len(table.rows) == MOST_ROWS:
         raise PeaqxError(f"{table.name} has more rows than the limit of {MOST_ROWS:,}. Split it.")
     table.rows.append(row)
+
+
+def read_bytes(path: Location, storage_options: StorageOptions, most: int) -> bytes:
+    """All of a file, if it has at most `most` bytes."""
+    with closing(FileReader(path, storage_options, expected="a file")) as file:
+        if file.size > most:
+            raise PeaqxError(
+                f"{file.label} has {file.size / 2**20:.0f} MB, and the limit is {most >> 20} MB. "
+                "Is it the right file?"
+            )
+        return file.at(0, file.size if file.size >= 0 else most)
+
+
+def decode(content: bytes, name: str) -> str:
+    """Text in UTF-8, -16 or -32, with or without a byte-order mark, or else in Windows-1252."""
+    for encoding in _possible_encodings(content):
+        try:
+            text = content.decode(encoding).rstrip("\0\x1a")
+        except UnicodeDecodeError:
+            continue
+        odd = _NOT_WESTERN.search(content) if encoding == "cp1252" else None
+        if not odd and "\0" not in text:
+            return text
+        line = text.count("\n", 0, odd.start() if odd else text.index("\0")) + 1
+        name += f", line {line},"
+        break
+    raise PeaqxError(f"{name} is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8.")
+
+
+def _possible_encodings(content: bytes) -> list[str]:
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if content.startswith(mark):
+            return [encoding]
+    head = content[:256]
+    if head.count(0) > len(head) / 4:  # In UTF-16, one byte of each Latin letter is 0.
+        return ["utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"]
+    return ["utf-8", "cp1252"]

@@ -48,6 +48,7 @@ REFUSED = {
     "line 4: a second document": TREE + "---\nlevel: 3",
     "tag .*python/object.* is not allowed": "root: !!python/object/apply:print [hello]",
     "limit of 32 levels of nesting": "root: " + "[" * 40 + "]" * 40,
+    "line 2: .* 32 levels": f"a: &a {'[' * 20}{']' * 20}\nb: {'[' * 20}*a{']' * 20}",
     "limit of 500,000 values": LAUGHS,
     "limit of 10,000 aliases": "a: &a x\nb: [" + "*a," * 10_001 + "]",
     "refers to nothing before it": "root: &a [*a]",
