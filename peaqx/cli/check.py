@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from peaqx.cli.terminal import print_aside, print_table, print_text
-from peaqx.corpus.tables.table import counted
 from peaqx.errors import PeaqxError
+from peaqx.wording import counted
 
 if TYPE_CHECKING:
     from peaqx.store.damage.check import Damage
@@ -84,7 +84,10 @@ def _check_store(store: str, reset_damaged: bool) -> bool:
     storage = Storage.at(store)
     check_unused(storage, print_aside)
     damage = Damage(storage)
-    if damage.files:
+    if not damage.files:
+        pairs = counted(sum(bool(one.done) for one in damage.ledger.records.values()), "pair")
+        print_text(f"No damage in {storage.name}, which has results for {pairs}.")
+    else:
         _print_damage(damage)
         if damage.beyond_repair:
             return False
@@ -98,9 +101,6 @@ def _check_store(store: str, reset_damaged: bool) -> bool:
             f"Cleared the damage. Score into {storage.name} again, as before: that computes "
             f"{counted(len(damage.pairs), 'pair')}, and writes the catalog's columns anew."
         )
-    else:
-        pairs = counted(sum(bool(one.done) for one in damage.ledger.records.values()), "pair")
-        print_text(f"No damage in {storage.name}, which has results for {pairs}.")
     for part in unchecked_parts(storage):
         print_text(f"The check was weaker than usual: {part}")
     return True
@@ -119,7 +119,7 @@ def _print_damage(damage: "Damage") -> None:
     lines = []
     for cell, arrays in sorted(damage.pairs.items()):
         lost = min(arrays) if len(arrays) == 1 else f"{min(arrays)} and {len(arrays) - 1} more"
-        lines.append(f"{damage.name(cell)}: {'its record' if LEDGER in arrays else lost}")
+        lines.append(f"{damage.pair_name(cell)}: {'its record' if LEDGER in arrays else lost}")
     _print_list("damaged pair", lines)
 
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from peaqx.cli.score import print_summary, score_with_progress
 from peaqx.cli.sweep import sweep_with_progress
 from peaqx.cli.terminal import print_aside, print_grid, print_text, shell_word
 from peaqx.errors import PeaqxError
@@ -23,16 +24,18 @@ def demo(
     ] = Path("peaqx-demo"),
 ) -> None:
     """Synthesise three hard items, code them with MP3, AAC and Opus, score them, and report."""
-    from peaqx.cli.score import print_summary, score_with_progress
+    from peaqx.stages.planning.request import Request
 
     _check_folder(output)
-    counts = score_with_progress(partial(_make_corpus, output), output / _STORE, {"keep": ["nmr"]})
-    print_summary(counts, output / _STORE)
+    store, request = output / _STORE, Request.checked(keep="nmr")
+    counts = score_with_progress(partial(_make_corpus, output), store, request)
+    print_summary(counts, store)
 
+    # These are imported late, so that the workers start without waiting for them.
     from peaqx.reporting.pages.report import write_report
     from peaqx.store.open import open_store
 
-    scores = open_store(output / _STORE)
+    scores = open_store(store)
     _print_grades(scores)
     write_report(scores, output / _REPORT, title="peaqx demo")
     _print_next_steps(output)
@@ -68,16 +71,17 @@ def _make_corpus(folder: Path) -> "xr.Dataset":
 
 
 def _print_grades(scores: "xr.Dataset") -> None:
-    from peaqx.reporting.measures import Measured
+    from peaqx.analysis.pair_table import overview_table
+    from peaqx.analysis.ranking import is_penalised, rank
 
     print()
     print_text(
         f"PEAQ Basic's Objective Difference Grade (ODG), as means over {scores.sizes['item']} "
         "items: 0 is imperceptible, -1 perceptible but not annoying, and -4 very annoying."
     )
-    measured = Measured.of(scores)
-    print_grid("kbit/s", measured.means("odg_basic").table["mean"].to_dict(), ".2f")
-    if measured.forfeited("odg_basic").any():
+    pairs = overview_table(scores)
+    print_grid("kbit/s", rank(pairs, "odg_basic").table["mean"].to_dict(), ".2f")
+    if is_penalised(pairs, "odg_basic").any():
         print_text("A grade that cannot be trusted counts as -4, here and in the report.")
     print_text("These are a model's estimates on made-up sounds, and no verdict on the codecs.")
 

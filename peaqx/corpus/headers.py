@@ -1,4 +1,3 @@
-# ruff: noqa: E402, I001
 """The files of a listing, with what their headers say."""
 
 from concurrent.futures import ThreadPoolExecutor
@@ -6,12 +5,10 @@ from dataclasses import dataclass
 from functools import partial
 
 from peaqx.audio.decoding.decoder import Header
-from peaqx.audio.decoding.inputs import FileInput
-from peaqx.audio.decoding.inputs import read_header
+from peaqx.audio.decoding.inputs import FileInput, read_header
 from peaqx.corpus.listing import Listing
 from peaqx.errors import PeaqxError
-from peaqx.files.paths import StorageOptions
-from peaqx.files.paths import is_url
+from peaqx.files.paths import StorageOptions, is_url
 
 _EXACT_CONTAINERS = ("WAV", "WAVEX", "RF64", "W64", "AIFF", "FLAC")
 _EXACT_CODINGS = ("PCM", "FLOAT", "DOUBLE")
@@ -60,6 +57,3 @@ def _open_file(path: str, storage_options: StorageOptions) -> CorpusFile:
     except PeaqxError as error:
         return CorpusFile(FileInput(path, storage_options=options), None, str(error))
     return CorpusFile(FileInput(path, length=header.length, storage_options=options), header)
-
-
-from peaqx.corpus.headers import CorpusFile as File  # noqa: F401 FORWARD

@@ -7,10 +7,10 @@ from collections.abc import Iterable, Iterator
 from peaqx.audio.decoding.decoder import Header
 from peaqx.corpus.headers import CorpusFile
 from peaqx.corpus.listing import Listing
-from peaqx.corpus.tables.table import counted, listed
 from peaqx.findings import Kind
 from peaqx.scales import GRADES
 from peaqx.units import RATE
+from peaqx.wording import counted, listed
 
 # Beyond what a codec's delay and padding explain.
 _DURATION_SECONDS = 0.25

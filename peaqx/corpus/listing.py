@@ -1,4 +1,3 @@
-# ruff: noqa: E402
 """The pairs of a listening test with their labels and grades, before any audio file is opened.
 
 Pairs that come without labels get them from their paths: short ones, and never the same for
@@ -174,7 +173,3 @@ def _without_word(label: str, word: str) -> str:
             return (before + after.lstrip("/_-. ")).strip("/_-. ") or ONLY_CODEC
         start = label.rfind(word, 0, start + len(word) - 1) if start else -1
     return label
-
-
-from peaqx.corpus.listing import PairLabels as Cell  # noqa: F401 FORWARD
-from peaqx.corpus.listing import ValuesByPair as Values  # noqa: F401 FORWARD

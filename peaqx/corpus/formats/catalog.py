@@ -20,12 +20,13 @@ from peaqx.corpus.listing import Listing, PairLabels, plain_path
 from peaqx.corpus.tables.grades import mean_grades, unreliable_listeners
 from peaqx.corpus.tables.reader import column_name, lacking, read_table
 from peaqx.corpus.tables.row_labels import labels_of_rows, rows_by_pair
-from peaqx.corpus.tables.table import Row, Table, listed
+from peaqx.corpus.tables.table import Row, Table
 from peaqx.corpus.tables.totals import LABEL_COLUMNS, leave_out_totals
 from peaqx.corpus.tables.values import composed, folded, speller
 from peaqx.errors import PeaqxError
 from peaqx.files.paths import StorageOptions, absolute, below, folder_of, is_url, name_of, resolve
 from peaqx.scales import GRADES
+from peaqx.wording import listed
 
 _OUTSIDE_ROOT = re.compile(r"/|~/|[A-Za-z]:/|(\./)?\.\./")
 

@@ -4,10 +4,10 @@ from fnmatch import fnmatch
 
 from peaqx.corpus.formats.path_patterns import FieldValues, PathPattern
 from peaqx.corpus.listing import FilePair, Listing, PairLabels, complete_labels
-from peaqx.corpus.tables.table import listed
 from peaqx.corpus.tables.values import parse_bitrate, parse_label
 from peaqx.errors import PeaqxError
 from peaqx.files.paths import StorageOptions, name_of
+from peaqx.wording import listed
 
 _SUFFIXES = (
     ".wav .w64 .rf64 .bwf .flac .aif .aiff .aifc .caf .mp2 .mp3 .ogg .oga .opus .aac .m4a .ac3 "

@@ -23,9 +23,10 @@ from peaqx.corpus.formats.webmushra_configuration import (
     stated_results_folder,
 )
 from peaqx.corpus.listing import Listing, PairLabels, item_labels
-from peaqx.corpus.tables.table import Row, Table, listed
+from peaqx.corpus.tables.table import Row, Table
 from peaqx.errors import PeaqxError
 from peaqx.files.paths import StorageOptions, folder_of, name_of
+from peaqx.wording import listed
 
 _PAGE_TYPES = {"mushra": ("mushra",), "sdg": ("bs1116",)}
 _NUMBER = re.compile(r"\d+([.,]\d+)?")

@@ -36,9 +36,8 @@ class _Bounds(NamedTuple):
     highest: float
 
 
-MEAN_BOUNDS = {n: _Bounds(SCALES[n].long_name, SCALES[n].lowest, SCALES[n].highest) for n in GRADES}
-_INTERVAL = _Bounds("half-width of an interval", 0, math.inf)
-_BOUNDS = MEAN_BOUNDS | {f"{scale}_ci95": _INTERVAL for scale in GRADES}
+_BOUNDS = {n: _Bounds(SCALES[n].long_name, SCALES[n].lowest, SCALES[n].highest) for n in GRADES}
+_BOUNDS |= {f"{name}_ci95": _Bounds("half-width of an interval", 0, math.inf) for name in GRADES}
 _UNBOUNDED = _Bounds("number", -math.inf, math.inf)
 _BS1116_GRADE = _Bounds("grade", 1, 5)
 _BS1116_DIFFERENCE = _Bounds("difference of two grades", -4, 4)

@@ -8,19 +8,12 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, suppress
 from itertools import chain, islice
 
-from peaqx.corpus.tables.table import (
-    MOST_BYTES,
-    MOST_COLUMNS,
-    MOST_ROWS,
-    NumberedRows,
-    Row,
-    Table,
-    listed,
-)
+from peaqx.corpus.tables.table import MOST_BYTES, MOST_COLUMNS, MOST_ROWS, NumberedRows, Row, Table
 from peaqx.corpus.tables.values import composed
 from peaqx.errors import PeaqxError
 from peaqx.files.paths import Location, StorageOptions, name_of
 from peaqx.files.reading import FileReader
+from peaqx.wording import listed
 
 _TITLE_ROWS = 100
 # Unicode assigns no character to these two, so no table holds them.

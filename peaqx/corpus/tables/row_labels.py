@@ -4,10 +4,11 @@ import re
 from functools import cache, partial
 
 from peaqx.corpus.listing import ONLY_CODEC, FilePair, PairLabels, complete_labels
-from peaqx.corpus.tables.table import Row, Table, listed
+from peaqx.corpus.tables.table import Row, Table
 from peaqx.corpus.tables.totals import is_total, leave_out_totals_of_listeners
 from peaqx.corpus.tables.values import folded, parse_bitrate, parse_label
 from peaqx.files.paths import resolve
+from peaqx.wording import listed
 
 PATH_COLUMNS = ("reference", "test")
 _MAY_BE_GROUPED = re.compile(r"[1-9]\d{0,2}([.,])\d{3}(?!\d)")

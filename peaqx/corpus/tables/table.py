@@ -1,9 +1,10 @@
-"""A table of text, and the words in which messages point at its rows."""
+"""A table of text, whose errors and problems name the rows at fault."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from peaqx.errors import PeaqxError
+from peaqx.wording import listed
 
 MOST_BYTES = 256 << 20
 MOST_ROWS = 2_000_000
@@ -75,16 +76,3 @@ class Table:
         """Such as "test.csv, rows 3 and 7"."""
         numbers = [str(row.number) for row in rows]
         return f"{self.name}, {'rows' if len(numbers) > 1 else 'row'} {listed(numbers)}"
-
-
-def listed(names: Iterable[object], most: int = 8) -> str:
-    """Such as "a, b and c", cut short after `most` names."""
-    texts = list(map(str, names))
-    if len(texts) > most:
-        texts[most:] = [f"{len(texts) - most} more"]
-    return " and ".join(filter(None, [", ".join(texts[:-1]), *texts[-1:]]))
-
-
-def counted(number: int, noun: str) -> str:
-    """Such as "1 pair" or "3 pairs"."""
-    return f"{number} {noun}" if number == 1 else f"{number} {noun}s"

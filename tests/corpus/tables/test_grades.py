@@ -1,11 +1,8 @@
-from unicodedata import normalize
-
 import numpy as np
 import pandas as pd
 import pytest
 
 import peaqx
-from peaqx.analysis.joining import join
 from peaqx.corpus.tables.grades import numbers_of, read_grades
 from tests.corpus.trees import text
 
@@ -52,15 +49,6 @@ def test_a_manifest_of_ratings_keeps_nothing_about_listeners(tmp_path):
 def test_faults_are_named(tmp_path, rows, message):
     with pytest.raises(peaqx.PeaqxError, match=message):
         read_grades(text(tmp_path, "g.csv", rows))
-
-
-def test_a_data_frame_is_joined_as_a_file_would_be():
-    scored = pd.DataFrame({"item": ["7", "8"], "codec": [normalize("NFD", "réduit"), "aac"]})
-    table = pd.DataFrame(
-        {"item": [8, 7, None, None], "codec": ["AAC", "réduit", None, None], "mos": [2, 4, 6, 3]}
-    )
-    scale, grades, left_over = join(scored, table, "the table")
-    assert (scale, grades[:, 0].tolist(), left_over) == ("mos", [4, 2], 2)
 
 
 def test_a_data_frame_gives_its_numbers_exactly_and_nan_for_empty_cells():

@@ -1,1 +1,0 @@
-from peaqx.corpus.tables.grades import MEAN_BOUNDS as SCALES  # noqa: F401 FORWARD
