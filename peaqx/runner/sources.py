@@ -96,9 +96,9 @@ class PatternSource:
         self._stored = {name: stored_pairs_of(variable) for name, variable in variables.items()}
         self._patterns: dict[Plan, Patterns] = {}
         origin = _common_origin(self._stored)
-        schema = schema_of(read_root(origin.place)) if origin else None
+        schema = schema_of(read_root(origin.storage)) if origin else None
         if origin and schema:
-            ledger = Ledger.read(origin.place, schema)
+            ledger = Ledger.read(origin.storage, schema)
             self.records = dict(_from_ledger(p, origin, ledger, work.plan) for p in work.pairs)
         else:
             arrays = [variable.data for variable in variables.values()]
@@ -118,7 +118,7 @@ class PatternSource:
         return hashes
 
     def files_to_check(self, pairs: Sequence[PairToScore]) -> list[Storage]:
-        return list(dict.fromkeys(one.place for one in self._stored.values() if one))
+        return list(dict.fromkeys(one.storage for one in self._stored.values() if one))
 
     def batch(self, pairs: Sequence[PairToScore], plan: Plan) -> Batch:
         """It holds these pairs alone, not the graph or the values of all."""
@@ -197,7 +197,7 @@ def _common_origin(patterns: Mapping[str, StoredPairs | None]) -> StoredPairs | 
     if (first := next(iter(patterns.values()))) is None:
         return None
     for name, one in patterns.items():
-        if one is None or (one.array.name, one.place) != (name, first.place):
+        if one is None or (one.array.name, one.storage) != (name, first.storage):
             return None
         if not np.array_equal(one.cells, first.cells):
             return None

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from operator import itemgetter
 from typing import Any
 
 import dask.array as da
@@ -18,9 +17,9 @@ from peaqx.corpus.lazy.origins import (
     origin_of,
     with_origin,
 )
-from peaqx.store.chunks import Index, ZarrArray
-from peaqx.store.pattern_reader import PairPattern
-from peaqx.store.storage import Place
+from peaqx.store.arrays import Position, ZarrArray
+from peaqx.store.patterns import PairPattern
+from peaqx.store.storage import Storage
 from peaqx.units import Array
 
 CHUNK_FRAMES = 8192
@@ -39,14 +38,14 @@ class StoredPairs(CellOrigin):
             must hold, or -1 if the pair is not finished.
     """
 
-    place: Place
+    storage: Storage
     array: ZarrArray
     cells: Array
     version: str
     required_frames: Array
 
     @property
-    def shape(self) -> Index:
+    def shape(self) -> Position:
         return (*self.cells.shape, *self.array.shape[3:])
 
     @property
@@ -61,15 +60,15 @@ class StoredPairs(CellOrigin):
     def attrs(self) -> Mapping[str, Any]:
         return self.array.attrs
 
-    def cell(self, index: Index) -> Index:
+    def cell(self, index: Position) -> Position:
         """The position in the store's grid of the pair at `index`."""
         return tuple(map(int, np.unravel_index(self.cells[index], self.array.shape[:3])))
 
-    def pattern(self, index: Index) -> PairPattern:
+    def pattern(self, index: Position) -> PairPattern:
         """The pattern of the pair at `index`, which is not read yet."""
         start, stop = self.required_frames[self.cells[index]]
         frames = None if stop < 0 else range(start, stop)
-        return PairPattern(self.place, self.array, self.cell(index), frames)
+        return PairPattern(self.storage, self.array, self.cell(index), frames)
 
     def __getitem__(self, key: tuple[Any, ...]) -> Array:
         key = (*key, *[slice(None)] * (self.ndim - len(key)))
@@ -85,7 +84,7 @@ class StoredPairs(CellOrigin):
         own = self.array.dims[3:]
         chunks = [1] * len(dims) + [CHUNK_FRAMES if dim.endswith("_frame") else -1 for dim in own]
         # Stores recognise edited patterns by this name, so it must never change.
-        name = "stored-" + tokenize(self.place.url, self.array.name, self.cells, self.version)
+        name = "stored-" + tokenize(self.storage.url, self.array.name, self.cells, self.version)
         meta = np.empty((0,) * self.ndim, self.dtype)
         array = da.from_array(self, chunks, name=name, fancy=False, meta=meta)
         variable = selecting_variable((*dims, *own), with_origin(array, self))
@@ -98,7 +97,7 @@ class StoredPairs(CellOrigin):
         is_whole = all(isinstance(part, slice) and part == slice(None) for part in inner)
         if not is_whole or named & {*self.array.dims[3:]}:
             return None
-        return self.rearrange(dims, itemgetter(key))
+        return super().select(dims, key)
 
     def rearrange(self, dims: DimensionNames, change: Rearrangement) -> xr.Variable | None:
         count = len(self.array.dims[3:])
@@ -118,6 +117,3 @@ def stored_pairs_of(variable: xr.Variable) -> StoredPairs | None:
     """The stored pairs that a variable holds unchanged; None if it holds anything else."""
     pairs = origin_of(variable, StoredPairs)
     return pairs if pairs and pairs.ends_with_pattern(variable.dims) else None
-
-
-pairs_of = stored_pairs_of  # FORWARD

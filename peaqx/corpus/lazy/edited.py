@@ -17,7 +17,7 @@ from dask.task_spec import DataNode, GraphNode
 from peaqx.audio.decoding.decoder import Header, as_floats
 from peaqx.audio.decoding.stream import Stream
 from peaqx.audio.signal import Signal
-from peaqx.corpus.lazy.internals import TaskIndex, task_index
+from peaqx.corpus.lazy.internals import TaskIndex
 from peaqx.corpus.lazy.origins import DimensionNames, origins_in
 from peaqx.corpus.lazy.samples import FileChunk, FileGrid, OpenFiles
 from peaqx.errors import AbsentError, PeaqxError
@@ -90,7 +90,7 @@ class LazyCells:
         return EditedInput(name, frames, rate, token, partial(self._time_chunks, cell))
 
     def _time_chunks(self, cell: Mapping[Any, int]) -> list[_TimeChunk]:
-        """A short file in a long corpus has many chunks of padding. If they are alike, one does."""
+        """A short file in a long corpus has many chunks of padding. Alike ones share tasks."""
         chunks: list[_TimeChunk] = []
         sizes = self._array.chunks[self._dims.index("time")]
         for number, size in enumerate(sizes):
@@ -116,7 +116,7 @@ class LazyCells:
 
     @cached_property
     def _tasks(self) -> TaskIndex:
-        tasks = task_index(self._array)
+        tasks = TaskIndex(self._array)
         tasks.fetch_futures()
         return tasks
 

@@ -22,7 +22,6 @@ from dataclasses import dataclass
 from functools import cache, lru_cache
 from itertools import product
 from math import prod
-from operator import itemgetter, methodcaller
 from typing import Any
 
 import dask
@@ -97,20 +96,16 @@ class _OnDemandLayer(Layer):
         return MaterializedLayer(tasks), outside
 
 
-def task_index(array: da.Array) -> "TaskIndex":
-    """Prepare to look up tasks in an array's graph."""
-    return TaskIndex(array, (Blockwise, _OnDemandLayer) if layers_work() else ())
-
-
 class TaskIndex:
-    """The tasks of an array by key. Those of the `unlisted` kinds of layer are made on demand."""
+    """The tasks of an array by key. Where a layer allows it, they are made only when looked up."""
 
-    def __init__(self, array: da.Array, unlisted: tuple[type[Any], ...]) -> None:
+    def __init__(self, array: da.Array, *, is_probe: bool = False) -> None:
+        on_demand = is_probe or layers_work()
         self._layers = array.dask.layers
         self._listed: dict[Any, Any] = {}
         self._unlisted: dict[str, Any] = {}
         for layer in self._layers.values():
-            if isinstance(layer, unlisted):
+            if on_demand and isinstance(layer, Blockwise | _OnDemandLayer):
                 self._unlisted[layer.output] = layer
             else:
                 self._listed.update(layer)
@@ -134,6 +129,7 @@ class TaskIndex:
     def treats_chunks_alike(self, inputs: Collection[str]) -> bool:
         """Whether it is certain that only the arrays named `inputs` know where a chunk lies."""
         others = self._layers.keys() - {*inputs, *map(origin_key, inputs)}
+        # A Blockwise layer without `io_deps` is told nothing but the values of its inputs.
         return all(getattr(self._unlisted.get(name), "io_deps", None) == {} for name in others)
 
     def __contains__(self, key: Any) -> bool:
@@ -157,8 +153,9 @@ class _SelectingVariable(xr.Variable):
     __slots__ = ()
 
     def __getitem__(self, key: Any) -> Any:
-        is_complete = isinstance(key, tuple) and len(key) == self.ndim
-        result = self._by_origin(methodcaller("select", self.dims, key)) if is_complete else None
+        origin, result = origin_of(self, CellOrigin), None
+        if origin is not None and isinstance(key, tuple) and len(key) == self.ndim:
+            result = self._with_attributes(origin.select(self.dims, key))
         return super().__getitem__(key) if result is None else result
 
     def transpose(self, *dims: Any, **options: Any) -> Any:
@@ -166,25 +163,20 @@ class _SelectingVariable(xr.Variable):
         return super().transpose(*dims, **options) if result is None else result
 
     def set_dims(self, dim: Any, shape: Any = None) -> Any:
-        if isinstance(dim, str):
-            return super().set_dims(dim, shape)
-        if shape is not None:
-            sizes = dict(zip(dim, shape, strict=True))
-        elif isinstance(dim, Mapping):
-            sizes = dict(dim)
-        else:
-            sizes = {name: self.sizes.get(name, 1) for name in dim}
+        # A view of one number lets xarray work out the sizes, or refuse the arguments.
+        sizes = xr.Variable(self.dims, np.broadcast_to(0, self.shape)).set_dims(dim, shape).sizes
         result = None
         if self.sizes.items() <= sizes.items():
             result = self._rearranged(lambda cells: cells.set_dims({**sizes, **cells.sizes}))
         return super().set_dims(dim, shape) if result is None else result
 
     def _rearranged(self, change: Rearrangement) -> xr.Variable | None:
-        return self._by_origin(methodcaller("rearrange", self.dims, change))
+        origin = origin_of(self, CellOrigin)
+        if origin is None:
+            return None
+        return self._with_attributes(origin.rearrange(self.dims, change))
 
-    def _by_origin(self, call: Callable[[CellOrigin], xr.Variable | None]) -> xr.Variable | None:
-        origin = origin_of(self, CellOrigin)  # type: ignore[type-abstract]
-        result = None if origin is None else call(origin)
+    def _with_attributes(self, result: xr.Variable | None) -> xr.Variable | None:
         if result is not None:
             result.attrs, result.encoding = self.attrs, self.encoding
         return result
@@ -222,7 +214,7 @@ def _probe_layers() -> bool:
     doubled = 2 * da.Array(layer, "probe", [(1, 1, 1)], int)
     key = doubled.name, 2
     by_dask = dict(dask.optimize(doubled)[0].dask)
-    by_index = TaskIndex(doubled, (Blockwise, _OnDemandLayer)).tasks_for([key])
+    by_index = TaskIndex(doubled, is_probe=True).tasks_for([key])
     # Without callbacks, a user's progress bar does not show this.
     return all(dask.get(tasks, key, callbacks=[]).tolist() == [4] for tasks in (by_dask, by_index))
 
@@ -230,9 +222,6 @@ def _probe_layers() -> bool:
 @dataclass(frozen=True, eq=False)
 class _ProbeOrigin(CellOrigin):
     numbers: Array
-
-    def select(self, dims: DimensionNames, key: tuple[Any, ...]) -> xr.Variable:
-        return self.rearrange(dims, itemgetter(key))
 
     def rearrange(self, dims: DimensionNames, change: Rearrangement) -> xr.Variable:
         cells = change(xr.Variable(dims, self.numbers))

@@ -6,7 +6,6 @@ has an origin only while it is unchanged, value for value, and yet its graph hol
 all that went into it. A coordinate or an attribute could not do this: it would outlast an edit.
 """
 
-from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable
 from typing import Any, TypeVar
 
@@ -20,7 +19,7 @@ DimensionNames = tuple[Hashable, ...]
 Rearrangement = Callable[[xr.Variable], xr.Variable]
 
 
-class CellOrigin(ABC):
+class CellOrigin:
     """An origin that has one entry, such as a file, for each cell of the grid.
 
     It can select and rearrange those entries in place of their values, so that the result has an
@@ -28,13 +27,16 @@ class CellOrigin(ABC):
     new variable, or None if the result is more than another arrangement of entries.
     """
 
-    @abstractmethod
     def select(self, dims: DimensionNames, key: tuple[Any, ...]) -> xr.Variable | None:
-        """Index as `Variable.__getitem__` does. `key` has one part for each dimension."""
+        """Index as `Variable.__getitem__` does. `key` has one part for each dimension.
 
-    @abstractmethod
+        A subclass first deals with the parts that select within a cell.
+        """
+        return self.rearrange(dims, lambda cells: cells[key])
+
     def rearrange(self, dims: DimensionNames, change: Rearrangement) -> xr.Variable | None:
         """Apply `change` to a Variable of the entries, which has size 1 within a cell."""
+        raise NotImplementedError
 
 
 def origin_key(name: str) -> str:

@@ -66,21 +66,25 @@ def _statements(dataset: xr.Dataset, name: str) -> Iterator[tuple[str, Any]]:
 
 def _checked(where: str, given: Any) -> xr.DataArray:
     """A stated rate as floats. One that is given per cell may be NaN where there is no audio."""
+    is_variable = isinstance(given, xr.Variable)
     try:
-        rates = xr.DataArray(given if isinstance(given, xr.Variable) else np.squeeze(given))
-        rates = rates.astype(float).compute()
-        values = rates.values[rates.notnull().values] if rates.ndim else rates.values
-        wrong = values[~((values >= LOWEST_RATE) & (values <= HIGHEST_RATE) & (values % 1 == 0))]
-        shown = f"{wrong[0]:g}" if wrong.size else None
+        rates = xr.DataArray(given if is_variable else np.squeeze(given)).astype(float).compute()
     except (TypeError, ValueError):
-        shown = repr(given)
-    if shown or (rates.ndim and not isinstance(given, xr.Variable)):
-        raise PeaqxError(
-            f"The sample rate is {shown or given} by {where}. It must be a whole number of Hz, "
-            f"from {LOWEST_RATE} to {HIGHEST_RATE}. Give times in seconds, and other things other "
-            "names."
-        )
+        raise _rate_error(where, repr(given)) from None
+    values = rates.values[rates.notnull().values] if rates.ndim else rates.values
+    is_valid = (values >= LOWEST_RATE) & (values <= HIGHEST_RATE) & (values % 1 == 0)
+    if not np.all(is_valid):
+        raise _rate_error(where, f"{values[~is_valid][0]:g}")
+    if rates.ndim and not is_variable:
+        raise _rate_error(where, str(given))
     return rates
+
+
+def _rate_error(where: str, rate: str) -> PeaqxError:
+    return PeaqxError(
+        f"The sample rate is {rate} by {where}. It must be a whole number of Hz, from "
+        f"{LOWEST_RATE} to {HIGHEST_RATE}. Give times in seconds, and other things other names."
+    )
 
 
 def _seconds_per_sample(dataset: xr.Dataset) -> float | None:

@@ -7,7 +7,6 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate
-from operator import itemgetter
 from typing import Any
 
 import dask.array as da
@@ -79,7 +78,7 @@ class FileGrid(CellOrigin):
             cell_key[self.channel_axis] = slice(None) if channels.ndim else 0
         numbers = tuple(channels.values.ravel().tolist())
         grid = replace(self, channels=numbers, samples=self.samples[times])
-        return grid.rearrange(dims, itemgetter(tuple(cell_key)))
+        return grid.rearrange(dims, lambda cells: cells[*cell_key])
 
     def rearrange(self, dims: DimensionNames, change: Rearrangement) -> xr.Variable:
         # xarray would inspect an array of objects, so it gets their positions.

@@ -5,7 +5,7 @@ variable, and takes its chunks from those results. No chunk holds more than one 
 one pair computes one pair, while computing a whole item runs the stages of its reference once.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import permutations
 from math import prod
@@ -33,8 +33,9 @@ FEW_ABSENT = 500
 """Up to here a task for each absent cell is cheap, and selecting one then computes nothing."""
 _ABSENT = Outcome(Status.absent)
 
-ChunkSizes = Sequence[tuple[int, ...]]
-ScoredPair = tuple[Outcome, MemorySink]
+_ChunkSizes = Sequence[tuple[int, ...]]
+_PairResult = tuple[Outcome, MemorySink]
+"""A scored pair: its scores and status, and the patterns to keep."""
 
 
 class ScoreGraph:
@@ -72,16 +73,15 @@ class ScoreGraph:
         for pairs in batches(self._pairs[number] for _, number in keys):
             numbers = [self._numbers[pair.cell] for pair in pairs]
             score = partial(_score_batch, batch_of(pairs), self._plan, len(pairs))
-            if len(pairs) == 1:
-                yield Task((self._name, numbers[0]), _score_alone, score)
-                continue
             batch = Task((f"batch-{self._name}", *numbers), score)
-            yield batch
+            if len(pairs) > 1:  # A batch of one is nested in the task of its pair.
+                yield batch
+                batch = batch.ref()
             for position, number in enumerate(numbers):
-                yield Task((self._name, number), list.__getitem__, batch.ref(), position)
+                yield Task((self._name, number), list.__getitem__, batch, position)
 
     def _score_tasks(
-        self, spec: ArraySpec, chunks: ChunkSizes, keys: list[ChunkKey]
+        self, spec: ArraySpec, chunks: _ChunkSizes, keys: list[ChunkKey]
     ) -> Iterator[Task]:
         for key in keys:
             shape = _shape_of(key, chunks)
@@ -92,7 +92,7 @@ class ScoreGraph:
                 yield Task(key, partial(_score_chunk, spec, shape, position), self._result(cell))
 
     def _pattern_tasks(
-        self, pattern: Variable, chunks: ChunkSizes, keys: list[ChunkKey]
+        self, pattern: Variable, chunks: _ChunkSizes, keys: list[ChunkKey]
     ) -> Iterator[Task]:
         for key in keys:
             cell, start = key[1:4], CHUNK_FRAMES * key[4 + time_axis(pattern)]
@@ -106,15 +106,11 @@ class ScoreGraph:
         return TaskRef((self._name, self._numbers[cell]))
 
 
-def _score_batch(batch: Batch, plan: Plan, count: int) -> list[ScoredPair]:
+def _score_batch(batch: Batch, plan: Plan, count: int) -> list[_PairResult]:
     """A pair that fails keeps none of the frames that it had until then."""
     sinks = [MemorySink() for _ in range(count)]
     pairs = zip(batch.score(plan, sinks), sinks, strict=True)
     return [(one, MemorySink() if one.status == Status.failed else sink) for one, sink in pairs]
-
-
-def _score_alone(score: Callable[[], list[ScoredPair]]) -> ScoredPair:
-    return score()[0]
 
 
 def _absent_chunk(spec: ArraySpec, shape: tuple[int, ...]) -> Array:
@@ -122,7 +118,7 @@ def _absent_chunk(spec: ArraySpec, shape: tuple[int, ...]) -> Array:
 
 
 def _score_chunk(
-    spec: ArraySpec, shape: tuple[int, ...], position: tuple[int, ...], pair: ScoredPair
+    spec: ArraySpec, shape: tuple[int, ...], position: tuple[int, ...], pair: _PairResult
 ) -> Array:
     chunk = _absent_chunk(spec, shape)
     chunk[tuple(slice(at, at + 1) for at in position)] = spec.value_of(pair[0])
@@ -130,13 +126,13 @@ def _score_chunk(
 
 
 def _pattern_chunk(
-    pattern: Variable, start: int, shape: tuple[int, ...], pair: ScoredPair
+    pattern: Variable, start: int, shape: tuple[int, ...], pair: _PairResult
 ) -> Array:
     frames = pair[1].read(pattern, start, shape[len(GRID) :])[None, None, None]
     return frames[tuple(map(slice, shape))]  # An empty grid has no room for them.
 
 
-def _shape_of(key: ChunkKey, chunks: ChunkSizes) -> tuple[int, ...]:
+def _shape_of(key: ChunkKey, chunks: _ChunkSizes) -> tuple[int, ...]:
     return tuple(sizes[at] for sizes, at in zip(chunks, key[1:], strict=True))
 
 

@@ -116,11 +116,11 @@ class PatternArrays:
 
 def _data_for_tasks(pattern: xr.Variable) -> Any:
     """A pattern that was persisted on a cluster is loaded, since other tasks cannot reach it."""
-    from peaqx.corpus.lazy.internals import task_index
+    from peaqx.corpus.lazy.internals import TaskIndex
     from peaqx.corpus.lazy.origins import dask_array_of
 
     array = dask_array_of(pattern)
-    return array.compute() if array is not None and task_index(array).futures() else pattern.data
+    return array.compute() if array is not None and TaskIndex(array).futures() else pattern.data
 
 
 def _first_frame(frames: Frames, seconds: Array) -> int:

@@ -1,2 +1,0 @@
-# ruff: noqa: RUF100
-from peaqx.store.patterns import PairPattern as PairPattern  # noqa: F401 FORWARD
