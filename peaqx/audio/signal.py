@@ -8,6 +8,7 @@ import numpy as np
 from peaqx.errors import PeaqxError
 from peaqx.findings import Finding
 from peaqx.units import Array
+from peaqx.wording import counted
 
 
 class Signal(Protocol):
@@ -101,8 +102,7 @@ class View:
 
 def missing_channel(signal: Signal, channels: Sequence[int]) -> PeaqxError:
     """The error for a choice of channels that the signal does not have."""
-    count = "1 channel" if signal.channels == 1 else f"{signal.channels} channels"
     return PeaqxError(
-        f"{signal.name} has {count}, so channels {','.join(map(str, channels))} cannot be "
-        "chosen. Channels are counted from 0."
+        f"{signal.name} has {counted(signal.channels, 'channel')}, so channels "
+        f"{','.join(map(str, channels))} cannot be chosen. Channels are counted from 0."
     )

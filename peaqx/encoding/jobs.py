@@ -15,7 +15,6 @@ from statistics import fmean
 from threading import Event
 
 from peaqx.corpus.listing import PairLabels
-from peaqx.corpus.tables.table import listed
 from peaqx.encoding.coder import CoderInput
 from peaqx.encoding.conditions import Condition
 from peaqx.encoding.folder_index import MANIFEST, FolderIndex, IndexEntry, locked
@@ -30,6 +29,7 @@ from peaqx.encoding.references import (
 from peaqx.errors import PeaqxError
 from peaqx.files.fingerprints import digest_of
 from peaqx.files.paths import Location
+from peaqx.wording import listed
 
 _TOLERANCE = 0.2  # Of the nominal bitrate.
 
@@ -219,6 +219,3 @@ def _describe(pairs: list[PairLabels]) -> str:
     conditions = [f"{one.codec}:{one.bitrate:g}" if one.bitrate else one.codec for one in pairs]
     items = [one.item for one in pairs]
     return f"{listed(dict.fromkeys(conditions), 4)} on {listed(dict.fromkeys(items), 3)}"
-
-
-Swept = SweepResult  # FORWARD

@@ -110,6 +110,3 @@ def checked_header(reference: Path) -> Header:
             "Save those that matter as a file of their own."
         )
     return header
-
-
-References = ReferencePaths  # FORWARD

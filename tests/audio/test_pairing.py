@@ -2,11 +2,7 @@ import numpy as np
 import pytest
 
 from peaqx import PeaqxError
-from tests.audio.material import (
-    delayed,
-    music,
-    paired,
-)
+from tests.audio.material import delayed, music, paired
 
 MUSIC = music(6)
 SURROUND = music(1, channels=6)

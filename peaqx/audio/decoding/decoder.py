@@ -1,12 +1,13 @@
 """What every source of samples offers, and the limits on what peaqx takes from one."""
 
 from dataclasses import dataclass
-from typing import Protocol, runtime_checkable
+from typing import Protocol
 
 import numpy as np
 
 from peaqx.errors import PeaqxError
 from peaqx.findings import Finding, Kind
+from peaqx.models.samples import integer_scale_warning
 from peaqx.units import RATE, Array
 
 LOWEST_RATE = 4_000
@@ -40,7 +41,11 @@ class Header:
 
 
 class Decoder(Protocol):
-    """One pass through audio at its own rate."""
+    """One pass through audio at its own rate.
+
+    One that can skip ahead exactly also has `skip_to(frame)`, which moves on to that frame or to
+    one before it, and returns which.
+    """
 
     header: Header
     warnings: list[Finding]
@@ -54,14 +59,6 @@ class Decoder(Protocol):
 
     def close(self) -> None:
         """Release the decoder, but not its file."""
-
-
-@runtime_checkable
-class Seekable(Protocol):
-    """A decoder that can skip ahead, and lands on the very sample."""
-
-    def skip_to(self, frame: int) -> int:
-        """Move on to `frame` or to somewhere before it, and say where."""
 
 
 def check_header(name: str, header: Header) -> None:
@@ -85,6 +82,12 @@ def check_duration(name: str, seconds: float) -> None:
             f"{name} is too long: {seconds / 3600:.1f} hours, and the limit is "
             f"{LONGEST_HOURS} hours. Cut it into parts."
         )
+
+
+def check_integer_scale(samples: Array, name: str) -> tuple[Finding, ...]:
+    """Refuse integers that are far too small for their dtype, and report those that may be."""
+    text = integer_scale_warning(samples, name)
+    return (Finding(Kind.integer_scale, text),) if text else ()
 
 
 def empty(name: str) -> PeaqxError:

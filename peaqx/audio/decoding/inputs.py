@@ -8,7 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from peaqx.audio.decoding.decoder import MOST_CHANNELS, Header, check_header, empty
+from peaqx.audio.decoding.decoder import (
+    MOST_CHANNELS,
+    Header,
+    check_header,
+    check_integer_scale,
+    empty,
+)
 from peaqx.audio.decoding.formats import open_decoder
 from peaqx.audio.decoding.sndfile import SndfileDecoder
 from peaqx.audio.decoding.stream import Stream
@@ -18,7 +24,6 @@ from peaqx.files.fingerprints import fingerprint_of
 from peaqx.files.paths import Location, StorageOptions, name_of
 from peaqx.files.reading import FileReader
 from peaqx.findings import Finding
-from peaqx.models.checks import check_integer_scale
 from peaqx.units import Array
 
 

@@ -6,13 +6,11 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import soxr
 
-from peaqx.audio.decoding.decoder import Decoder, Seekable, as_floats, check_duration, empty
+from peaqx.audio.decoding.decoder import Decoder, as_floats, check_duration, empty
 from peaqx.errors import PeaqxError
 from peaqx.findings import Kind
+from peaqx.models.samples import LOUDEST_SAMPLE
 from peaqx.units import RATE, Array
-
-LOUDEST_SAMPLE = 32.0
-"""Floats may overshoot full scale, but 30 dB over it they are integers in disguise."""
 
 # Samples decoded at a time, for up to two channels. Most items fit into the first piece.
 _FIRST_PIECE, _PIECE = 1 << 20, 1 << 18
@@ -73,7 +71,7 @@ class Stream:
 
     def _skip_to(self, position: int) -> None:
         """Skip ahead if the decoder can. A resampler's output would depend on where it began."""
-        if self._decoder.header.rate == RATE and isinstance(self._decoder, Seekable):
+        if self._decoder.header.rate == RATE and hasattr(self._decoder, "skip_to"):
             self._go_on_from(self._decoder.skip_to(position))
 
     def _go_on_from(self, position: int) -> None:
