@@ -40,8 +40,8 @@ def _homes(module: object) -> list[str]:
     spec = getattr(module, "__spec__", None)
     if not isinstance(spec, ModuleSpec):
         return []
-    paths = spec.submodule_search_locations or [spec.origin if spec.has_location else None]
-    return [realpath(Path(path).parent) for path in paths if path]
+    files = [spec.origin] if spec.has_location and spec.origin else []
+    return [realpath(Path(path).parent) for path in spec.submodule_search_locations or files]
 
 
 def allow_user_imports(folders: Sequence[str], modules: Mapping[str, str]) -> None:
