@@ -14,14 +14,13 @@ import numpy as np
 from dask.base import tokenize
 from dask.task_spec import DataNode, GraphNode
 
-from peaqx.audio.decoding.decoder import Header, as_floats
+from peaqx.audio.decoding.decoder import Header, as_floats, check_integer_scale
 from peaqx.audio.decoding.stream import Stream
 from peaqx.audio.signal import Signal
 from peaqx.corpus.lazy.internals import TaskIndex
 from peaqx.corpus.lazy.origins import DimensionNames, origins_in
 from peaqx.corpus.lazy.samples import FileChunk, FileGrid, OpenFiles
 from peaqx.errors import AbsentError, PeaqxError
-from peaqx.models.checks import check_integer_scale
 from peaqx.units import RATE, Array
 
 

@@ -211,4 +211,4 @@ def _checked(block: Array, variable: Variable) -> Array:
     return np.array(block, np.float32, order="C")
 
 
-Patterns = PatternArrays  # FORWARD
+from peaqx.stages.execution.from_patterns import PatternArrays as Patterns  # noqa: E402, F401 FORWARD
