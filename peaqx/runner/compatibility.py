@@ -14,6 +14,7 @@ from peaqx.stages.builtin.registry import MODELS
 from peaqx.stages.planning.planner import Plan, make_plan
 from peaqx.stages.planning.request import Request
 from peaqx.stages.stage import Stage
+from peaqx.stages.variable import SEGMENT
 from peaqx.store.schema import Schema
 
 _STORE_WIDE = ("level", "align", "channels", "span", "segment")
@@ -58,14 +59,12 @@ def outdated_variables(plan: Plan, schema: Schema) -> list[str]:
 
 def partial_plan(plan: Plan, variables: Collection[str]) -> Plan:
     """The part of a plan that leads to `variables`, for pairs that have the others already."""
-    request, declarations = plan.request, plan.declarations
-    origins = {declarations.origins[v.name] for v in plan.patterns if v.name in variables}
+    request, producers = plan.request, plan.declarations.producers
+    origins = {plan.declarations.origins[v.name] for v in plan.patterns if v.name in variables}
     models = [m for m, one in plan.models.items() if m in origins or {*one.scores} & {*variables}]
     upstream, names = set[Stage](), set(variables)
     while names:
-        stages = {
-            declarations.producers[name] for name in names if name in declarations.producers
-        } - upstream
+        stages = {producers[name] for name in names if name in producers} - upstream
         upstream |= stages
         names = {name for stage in stages for name in stage.reads}
     part = replace(
@@ -85,8 +84,8 @@ def root_attributes(request: Request, schema: Schema) -> dict[str, str]:
     """The store's `options`, `reading` and `models` once this request is among them."""
     before = json.loads(schema.attrs.get("options", "{}")).get("options", {})
     models = dict.fromkeys([*json.loads(schema.attrs.get("models", "[]")), *request.models])
-    held = {model: options for model, options in before.items() if model in models}
-    attributes = replace(request, options={**request.options, **held}).attributes()
+    unchanged = {model: options for model, options in before.items() if model in models}
+    attributes = replace(request, options={**request.options, **unchanged}).attributes()
     return attributes | {"models": json.dumps(list(models))}
 
 
@@ -107,7 +106,7 @@ def _check_variables(plan: Plan, schema: Schema, name: str) -> None:
     for variable in (*plan.scores, *plan.patterns):
         if (array := schema.arrays.get(variable.name)) is None:
             continue
-        dims = variable.dims or ("segment",) * bool(plan.request.segment)
+        dims = variable.dims or ((SEGMENT,) if plan.request.segment else ())
         if variable.name not in schema.variables or array.dims[3:] != dims:
             raise PeaqxError(
                 f"{name} already holds something else called {variable.name}. Choose another name."

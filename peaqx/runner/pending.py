@@ -56,7 +56,8 @@ class PendingWork:
         records = ledger.records | self.records
         cells = {pair: grid.cell(pair.cell) for pair in source.records}
         stored = {pair: records[cell] for pair, cell in cells.items() if cell in records}
-        hashes = source.content_hashes(stored)
+        doubtful = [p for p, given in source.records.items() if _needs_hash(stored.get(p), given)]
+        hashes = dict(zip(doubtful, source.content_hashes(doubtful), strict=True))
         upgrade_records(stored, source.records, hashes, source.work, source.paths)
         wanted_bits = ledger.bits_of(*wanted)
         for pair, cell in cells.items():
@@ -135,6 +136,12 @@ class PendingWork:
                 self.stale.append(cell)
                 self.records[cell] = Record()
         return is_retained
+
+
+def _needs_hash(stored: Record | None, given: Record) -> bool:
+    """Hashing reads a pair's files, so it is left to the pairs whose results are in doubt."""
+    is_in_doubt = stored and stored.done and stored.fingerprint != given.fingerprint
+    return bool(is_in_doubt or given.is_unverified)
 
 
 def _kind_of_input(record: Record) -> str:

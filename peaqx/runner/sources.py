@@ -58,13 +58,8 @@ class AudioSource:
             edits = map(_describe_edit, (pair.reference, pair.test), paths)
             self.records[pair] = Record(fingerprint, findings=_edit_findings(*edits))
 
-    def content_hashes(
-        self, stored: Mapping[PairToScore, Record]
-    ) -> dict[PairToScore, ContentHash]:
-        """Of the pairs whose `stored` results are under another fingerprint. Reads their files."""
-        pairs = _with_other_fingerprint(stored, self.records)
-        hashes = content_hashes([(pair.reference, pair.test) for pair in pairs])
-        return dict(zip(pairs, hashes, strict=True))
+    def content_hashes(self, pairs: Sequence[PairToScore]) -> list[ContentHash]:
+        return content_hashes([(pair.reference, pair.test) for pair in pairs])
 
     def files_to_check(self, pairs: Sequence[PairToScore]) -> list[FileInput]:
         """A readable file from each of some folders, spread over the corpus."""
@@ -104,18 +99,10 @@ class PatternSource:
             arrays = [variable.data for variable in variables.values()]
             self.records = {pair: _edited_record(pair, arrays) for pair in work.pairs}
 
-    def content_hashes(
-        self, stored: Mapping[PairToScore, Record]
-    ) -> dict[PairToScore, ContentHash]:
-        """As `AudioSource`. A pair that is unverified in its own store is so in this run too."""
-        pairs = _with_other_fingerprint(stored, self.records)
-        hashes: dict[PairToScore, ContentHash] = {
-            pair: self.records[pair].content_hash for pair in pairs
-        }
-        for pair, record in self.records.items():
-            if record.is_unverified:
-                hashes[pair] = Unreadable(record.failure)
-        return hashes
+    def content_hashes(self, pairs: Sequence[PairToScore]) -> list[ContentHash]:
+        """A pair that is unverified in its own store is so in this run too."""
+        records = (self.records[pair] for pair in pairs)
+        return [Unreadable(r.failure) if r.is_unverified else r.content_hash for r in records]
 
     def files_to_check(self, pairs: Sequence[PairToScore]) -> list[Storage]:
         return list(dict.fromkeys(one.storage for one in self._stored.values() if one))
@@ -152,13 +139,6 @@ def _listed_paths(work: Workload) -> Array:
     if len(usable) == 2:
         paths[..., 0], paths[..., 1] = (one.set_dims(sizes).values for one in usable)
     return paths
-
-
-def _with_other_fingerprint(
-    stored: Mapping[PairToScore, Record], given: Mapping[PairToScore, Record]
-) -> list[PairToScore]:
-    with_results = (pair for pair, record in stored.items() if record.done)
-    return [pair for pair in with_results if stored[pair].fingerprint != given[pair].fingerprint]
 
 
 def _edit_findings(of_reference: str, of_test: str) -> tuple[Finding, ...]:

@@ -93,10 +93,9 @@ def damaged_chunks(ledger: Ledger) -> list[str]:
             with suppress(DamageError):  # A check finds that without a checksum.
                 values[array.name] = array.read(storage)
         for name, is_empty in empty_scores(schema, values).items():
-            lost = (
-                c for c in positions_in(is_empty) if ledger.is_computed(c, name, with_value=True)
-            )
-            keys += map(schema.arrays[name].key_of_cell, lost)
+            for cell in positions_in(is_empty):
+                if ledger.is_computed(cell, name, with_value=True):
+                    keys.append(schema.arrays[name].key_of_cell(cell))
     return list(dict.fromkeys(keys))
 
 

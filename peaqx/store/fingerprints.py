@@ -7,7 +7,7 @@ copied or touched. Only then is its content hash needed, for which the files are
 import hashlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeGuard
 
 from peaqx.audio.decoding.inputs import FileInput
 from peaqx.audio.signal import Input
@@ -67,7 +67,7 @@ def is_known(content_hash: ContentHash | None) -> bool:
     return isinstance(content_hash, str) and content_hash != ""
 
 
-def is_remote(audio: Input) -> bool:
+def is_remote(audio: object) -> TypeGuard[FileInput]:
     return isinstance(audio, FileInput) and not local_path(audio.path)
 
 

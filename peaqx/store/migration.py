@@ -13,6 +13,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cache
+from itertools import chain
 
 from peaqx.audio.decoding.inputs import FileInput
 from peaqx.audio.signal import Input
@@ -60,20 +61,19 @@ def upgrade_records(
         work: What the run was asked to score.
         paths: (item, codec, bitrate, 2): the reference and the test that the corpus lists.
     """
-    is_audio = work.plan.stored is None
-    if is_audio:
-        earlier = _version_1_fingerprints([(pair.reference, pair.test) for pair in hashes])
-        for (pair, content), fingerprint in zip(hashes.items(), earlier, strict=True):
-            if is_known(content) and fingerprint == stored[pair].fingerprint:
-                now = given[pair].fingerprint
-                stored[pair] = replace(stored[pair], fingerprint=now, content_hash=str(content))
+    with_url = [pair for pair in hashes if is_remote(pair.reference) or is_remote(pair.test)]
+    earlier = _version_1_fingerprints([(pair.reference, pair.test) for pair in with_url])
+    for pair, fingerprint in zip(with_url, earlier, strict=True):
+        if is_known(hashes[pair]) and fingerprint == stored[pair].fingerprint:
+            now = given[pair].fingerprint
+            stored[pair] = replace(stored[pair], fingerprint=now, content_hash=str(hashes[pair]))
 
     settled, to_be_replaced = [], []
     for pair in (pair for pair, record in stored.items() if record.is_edit_unknown):
         has_same_hash = is_known(hashes.get(pair)) and hashes[pair] == stored[pair].content_hash
         is_same = has_same_hash or stored[pair].fingerprint == given[pair].fingerprint
         # Stored patterns that name no edit may themselves be of version 1, and settle nothing.
-        if is_same and (is_audio or given[pair].edit):
+        if is_same and (work.plan.stored is None or given[pair].edit):
             settled.append(pair)
         elif given[pair].edit:
             to_be_replaced.append(pair)
@@ -86,20 +86,13 @@ def upgrade_records(
 
 
 def _version_1_fingerprints(pairs: InputPairs) -> list[str | None]:
-    """Of each pair with a URL. None for any other, and where two URLs had one fingerprint."""
-    remote = {n: pair for n, pair in enumerate(pairs) if any(map(is_remote, pair))}
-    texts = fingerprints.for_inputs(_version_1_fingerprint, list(remote.values()), in_threads)
-    urls = set()
-    for pair, both in zip(remote.values(), texts, strict=True):
-        for audio, text in zip(pair, both, strict=True):
-            if isinstance(audio, FileInput) and is_remote(audio):
-                urls.add((text, audio.path))
+    """None where it is ambiguous, as when two URLs had the same one."""
+    texts = fingerprints.for_inputs(_version_1_fingerprint, pairs, in_threads)
+    inputs = zip(chain(*pairs), chain(*texts), strict=True)
+    urls = {(text, one.path) for one, text in inputs if is_remote(one)}
     url_counts = Counter(text for text, _ in urls)
-    found: list[str | None] = [None] * len(pairs)
-    for number, both in zip(remote, texts, strict=True):
-        if all(text and url_counts[text] < 2 for text in both):
-            found[number] = fingerprints.digest(*both)
-    return found
+    ambiguous = {None, *(text for text, count in url_counts.items() if count > 1)}
+    return [None if ambiguous & {*both} else fingerprints.digest(*both) for both in texts]
 
 
 def _version_1_fingerprint(audio: Input) -> str | None:

@@ -91,8 +91,8 @@ class Record:
                 has_edited_patterns=fingerprint.startswith(_EDITED_PATTERNS),
                 is_edit_unknown=isinstance(findings, str) and done != "0",
             )
-        except (TypeError, KeyError, AttributeError) as error:
-            raise ValueError(text) from error
+        except (ValueError, TypeError, KeyError, AttributeError) as error:
+            raise ValueError(f"{text!r} is no record.") from error
 
     def to_text(self) -> str:
         findings: object = [one.to_json() for one in self.findings]

@@ -1,32 +1,13 @@
 """A store says when its scores are of edited audio, and never swaps them for whole files'."""
 
-from dataclasses import replace
-
 import pytest
 import soundfile
 
 import peaqx
 from peaqx import PeaqxError
-from peaqx.findings import Kind
 from peaqx.runner import sources
-from peaqx.store.claim import claimed
-from peaqx.store.ledger import Ledger
-from peaqx.store.schema import writable_schema
-from peaqx.store.storage import Storage
-from tests.signals import RATE, degraded, music
-from tests.store.workspace import ABSENT, files_of
-
-EDITS = {
-    "for both signals, 0.2 s to 1 s": lambda c: c.sel(time=slice(0.2, 1)),
-    "for both signals, channel 1 from 0.1 s to the end": lambda c: c.sel(
-        channel=[1], time=slice(0.1, None)
-    ),
-    "for the test, samples that were edited": lambda c: c.assign(test=c.test * 0.99),
-}
-
-
-def is_edited(scores):
-    return (scores.findings.values.ravel() & Kind.edited_audio.bit > 0).tolist()
+from tests.signals import RATE, degraded
+from tests.store.workspace import ABSENT, EDITS, assert_same, files_of, is_edited
 
 
 @pytest.mark.parametrize(("words", "edit"), EDITS.items())
@@ -70,42 +51,6 @@ def test_a_store_that_did_not_record_its_edit_gains_the_finding(workspace, monke
     assert is_edited(workspace.scores()) == [True] * 2
 
 
-def as_first_release(store):
-    """Its records held a message, which said nothing of edits."""
-    with claimed(Storage.at(store), print) as storage:
-        ledger = Ledger.read(storage, writable_schema(storage))
-        for cell, record in list(ledger.records.items()):
-            ledger.save({cell: replace(record, findings=(), is_edit_unknown=True)})
-    (store / "_peaqx/ledger/checksums").unlink()
-
-
-@pytest.mark.parametrize("edit", [*EDITS.values(), lambda corpus: corpus.compute()])
-def test_the_first_releases_edited_audio_may_change(workspace, edit):
-    workspace.run(edit(workspace.add("a", bitrates=[20], seconds=1.2, channels=2).corpus()))
-    as_first_release(workspace.store)
-    changed = degraded(soundfile.read(workspace.folder / "a.wav")[0], -10)
-    soundfile.write(workspace.folder / "a-noise-20.wav", changed, RATE)
-    assert workspace.run(edit(workspace.corpus())) == (1, 0, 0)
-    assert is_edited(workspace.scores()) == [True]
-
-
-@pytest.mark.parametrize("is_touched", [False, True])
-def test_the_first_releases_whole_files_are_protected(workspace, is_touched):
-    workspace.add("a", bitrates=[20], seconds=1.2, channels=2).run()
-    as_first_release(workspace.store)
-    if is_touched:
-        (workspace.folder / "a.wav").touch()
-    before = files_of(workspace.store)
-    for edit in [*EDITS.values(), lambda corpus: corpus.compute()]:
-        with pytest.raises(PeaqxError, match="holds results of the whole files"):
-            workspace.run(edit(workspace.corpus()))
-    assert files_of(workspace.store) == before
-    assert workspace.run() == (0, 1, 0)
-    soundfile.write(workspace.folder / "a-noise-20.wav", music(1.2, 2), RATE)
-    with pytest.raises(PeaqxError, match="holds results of the whole files"):
-        workspace.run(workspace.corpus().compute())
-
-
 def test_a_pair_that_was_masked_out_has_no_finding_and_can_be_filled_in(workspace):
     corpus = workspace.add("a").corpus()
     workspace.run(corpus.where(corpus.bitrate == 20))
@@ -123,3 +68,17 @@ def test_another_whole_file_in_a_pairs_place_is_an_edit(workspace):
     workspace.run(swapped, other := workspace.folder / "other.zarr")
     assert "a.wav in place of" in peaqx.open_store(other).message.values[0, 0, 0]
     assert workspace.run(corpus.assign_coords(test_path=corpus.test_path + "!")) == (0, 2, 0)
+
+
+def test_edited_samples_are_scored_and_told_from_each_other(workspace):
+    corpus = workspace.add("a").corpus()
+    workspace.run(corpus.assign(test=corpus.test * 0.9))
+    quiet = corpus.assign(test=corpus.test * 0.5)
+    assert workspace.run(quiet) == (2, 0, 0)
+    assert_same(
+        *(
+            one.drop_vars(["findings", "message"])
+            for one in (workspace.scores(), peaqx.score(quiet))
+        )
+    )
+    assert workspace.run(corpus.assign(test=corpus.test * 0.5)) == (0, 2, 0)

@@ -1,4 +1,4 @@
-"""Audio on a web server, on loopback."""
+"""Telling whether audio on a web server has changed. The server is on loopback."""
 
 import sys
 import zlib
@@ -10,8 +10,9 @@ import pytest
 
 import peaqx
 from peaqx import PeaqxError
+from peaqx.analysis.pair_table import overview_table
+from peaqx.analysis.ranking import is_penalised
 from peaqx.audio.decoding.inputs import read_header
-from peaqx.reporting.measures import Measured
 from peaqx.store import fingerprints
 from tests.store.workspace import FAILED, OK, files_of
 
@@ -78,7 +79,7 @@ def test_scores_that_cannot_be_verified_fail_but_are_kept(workspace, server, cli
     workspace.run(keep="excitation")
     server.outage = status
     assert run(workspace, url.format(20))[0] == (0, 0, 1)
-    assert Measured.of(workspace.store).forfeited("di_basic").all()
+    assert is_penalised(overview_table(workspace.scores()), "di_basic").all()
     for store in (workspace.folder / "again.zarr", workspace.store):
         assert workspace.run(workspace.scores(), store) == (0, 0, 1)
         scores = peaqx.open_store(store)

@@ -17,6 +17,9 @@ import peaqx
 from peaqx import PeaqxError
 from peaqx.findings import words_of
 from peaqx.store.lazy_pattern import stored_pairs_of
+from peaqx.store.ledger import Ledger
+from peaqx.store.schema import writable_schema
+from peaqx.store.storage import Storage
 from tests.store.workspace import ABSENT, FAILED, OK, files_of, open_with_xarray
 
 FIXTURE = Path(__file__).with_name("version-1")
@@ -62,11 +65,26 @@ def test_version_1_has_findings_before_and_after_a_run(workspace, cli):
     assert cli("check", workspace.store).code == 0
 
 
-def test_a_column_called_findings_in_version_1_is_kept_under_another_name(workspace):
+def leave_journal_entry(store):
+    """As a worker of peaqx 0.1 wrote it for the pair that failed."""
+    storage, cell = Storage.at(store), (1, 0, 0)
+    stamp = Ledger.read(storage, writable_schema(storage)).records[cell].fingerprint
+    outcome = {"status": FAILED, "message": "No file.", "lag": 0, "scores": {}, "scored": [0, 0]}
+    entry = {"cell": cell, "stamp": stamp, "content": "", "variables": ["odg_basic"]}
+    (store / "_peaqx/journal").mkdir()
+    (store / f"_peaqx/journal/{0:032}-0").write_text(json.dumps([entry | {"outcome": outcome}]))
+
+
+@pytest.mark.parametrize("was_interrupted", [False, True])
+def test_a_column_called_findings_in_version_1_is_kept_under_another_name(
+    workspace, was_interrupted
+):
     shutil.copytree(FIXTURE, workspace.store)
     (workspace.store / "take").rename(workspace.store / "findings")
     root = workspace.store / "zarr.json"
     root.write_text(re.sub(r"\btake\b", "findings", root.read_text()))
+    if was_interrupted:
+        leave_journal_entry(workspace.store)
     assert workspace.scores().catalog_findings.values.tolist() == ["first", "second"]
     assert workspace.add("c", bitrates=[40]).run() == (1, 0, 0)
     assert workspace.scores().catalog_findings.values.tolist() == ["first", "second", ""]

@@ -17,11 +17,20 @@ import soundfile
 import xarray as xr
 
 import peaqx
+from peaqx.findings import Kind
 from peaqx.store.storage import Storage, StoreError
 from tests.signals import RATE, degraded, music
 
 ROOT = Path(__file__).parents[2]
 PENDING, OK, UNDEFINED, FAILED, ABSENT = range(5)
+EDITS = {
+    "for both signals, 0.2 s to 1 s": lambda c: c.sel(time=slice(0.2, 1)),
+    "for both signals, channel 1 from 0.1 s to the end": lambda c: c.sel(
+        channel=[1], time=slice(0.1, None)
+    ),
+    "for the test, samples that were edited": lambda c: c.assign(test=c.test * 0.99),
+}
+"""Edits of a corpus, by the words with which a finding describes them."""
 
 
 class Workspace:
@@ -121,6 +130,10 @@ def _matches(pair, scores):
         if not np.array_equal(*values):
             return False
     return True
+
+
+def is_edited(scores):
+    return (scores.findings.values.ravel() & Kind.edited_audio.bit > 0).tolist()
 
 
 def files_of(folder):

@@ -21,6 +21,7 @@ from peaqx.store.records import SCORED, Record
 from peaqx.store.schema import FORMAT, METADATA, Schema, no_store_error, read_root, schema_of
 from peaqx.store.storage import CHANGED, INTERNAL, LEDGER, MISSING, DamageError, Storage
 from peaqx.units import Array
+from peaqx.wording import counted
 
 
 class Damage:
@@ -196,7 +197,7 @@ def unchecked_parts(storage: Storage) -> list[str]:
         )
     if count := count_without_inventory(Ledger.read(storage, schema)):
         parts.append(
-            f"the patterns of {count} pair{'s' * (count != 1)} have no checksums, {risk}. "
+            f"the patterns of {counted(count, 'pair')} have no checksums, {risk}. "
             f"They were computed by peaqx 0.1, or files in {INVENTORY} are lost."
         )
     return parts

@@ -323,7 +323,7 @@ def test_what_cannot_be_checked_is_refused(copy, cli):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="folders cannot be flushed")
-def test_patterns_and_their_names_are_on_the_disk_before_the_receipt(workspace, monkeypatch):
+def test_patterns_and_their_names_are_on_the_disk_before_the_journal_entry(workspace, monkeypatch):
     flushed, unflushed, write = set(), [], Storage.write
 
     def writing(store, files, **options):
