@@ -210,7 +210,7 @@ def read_bytes(path: Location, storage_options: StorageOptions, most: int) -> by
                 f"{file.label} has {file.size / 2**20:.0f} MB, and the limit is {most >> 20} MB. "
                 "Is it the right file?"
             )
-        return file.at(0, file.size if file.size >= 0 else most)
+        return file.at(0, file.size)
 
 
 def decode(content: bytes, name: str) -> str:
