@@ -85,7 +85,7 @@ def _open(source: str, root: str | None) -> "xr.Dataset":
 def score_with_progress(
     open_source: Callable[[], "xr.Dataset"],
     store: "Location",
-    request: "Request | dict[str, Any]",  # FORWARD: only "Request", once demo.py gives one.
+    request: "Request",
     *,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -101,10 +101,6 @@ def score_with_progress(
             from peaqx.stages.datasets.workload import prepare
             from peaqx.store.storage import Storage
 
-            if isinstance(request, dict):  # FORWARD, with the next three lines.
-                from peaqx.stages.planning.request import Request
-
-                request = Request.checked(**request)
             workload = prepare(open_source(), request)
             return score_into(workload, Storage.at(store), cluster, Progress(print_aside, bar.show))
     except KeyboardInterrupt:

@@ -60,6 +60,8 @@ _MOST_RESTARTS = 3
 _NANNIES_SCRIPT = """
 import sys
 sys.path[:] = sys.argv[1:]
+import signal
+signal.signal(signal.SIGINT, signal.SIG_IGN)  # Workers inherit this. Ctrl-C is for the client.
 from peaqx.runner.clusters.nannies import main
 main()
 """
@@ -116,6 +118,7 @@ class Cluster(ExitStack):
             self.workers = workers
 
     def _add_workers(self, count: int) -> None:
+        """Start a process with this many nannies; the first time, start the scheduler meanwhile."""
         process = _launch_nannies()
         try:
             if not self.workers:
@@ -188,8 +191,7 @@ def _launch_nannies() -> "subprocess.Popen[bytes]":
         [sys.executable, *flags, "-c", _NANNIES_SCRIPT, *library_folders()],
         stdin=subprocess.PIPE,
         env=WORKER_ENVIRONMENT | dict(os.environ),
-        # A group of its own, on POSIX and on Windows, so that Ctrl-C reaches the client alone.
-        process_group=0,
+        # On Windows this is how to shield the workers from Ctrl-C.
         creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
     )
 

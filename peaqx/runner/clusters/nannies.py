@@ -42,7 +42,7 @@ class _WorkerSetup(WorkerPlugin):
         # at the first call of any kernel.
         import_module("peaqx.runner.task")
         import_module("numba").njit(lambda: None)()
-        self._lifetime = ExitStack()
+        self._lifetime = ExitStack()  # Never closed: the notice stays for all tasks.
         self._lifetime.enter_context(compilation_notice(partial(worker.log_event, COMPILING_TOPIC)))
         # Last, when the libraries have looked for their optional modules.
         allow_user_imports(**self._user_imports)
@@ -59,6 +59,7 @@ def main() -> None:
 
 
 async def _serve(address: str, count: int, client_pid: int, user_imports: dict[str, Any]) -> None:
+    """Ends this process when the client has ended, or when a nanny has given up on its worker."""
     options: dict[str, Any] = LOOPBACK_ONLY | {"plugins": [_WorkerSetup(user_imports)]}
     nannies = [
         Nanny(address, nthreads=1, memory_limit=0, silence_logs=logging.CRITICAL, **options)
@@ -67,6 +68,7 @@ async def _serve(address: str, count: int, client_pid: int, user_imports: dict[s
     starting = asyncio.gather(*nannies)
     with suppress(psutil.NoSuchProcess):
         client = psutil.Process(client_pid)
+        # A killed client remains as a zombie until its own parent has noticed.
         while client.is_running() and client.status() != psutil.STATUS_ZOMBIE:
             if starting.done() and (error := starting.exception()):
                 print(f"A worker cannot start: {error.__cause__ or error}", file=sys.stderr)
