@@ -1,6 +1,8 @@
 """One pair on one core: beside a peer, stage by stage, and as a command.
 
 python benchmarks/pair.py REFERENCE.wav TEST.wav --peer COMMAND
+
+With glibc, set MALLOC_MMAP_THRESHOLD_ and MALLOC_TRIM_THRESHOLD_ as docs/speed.md describes.
 """
 
 import argparse
@@ -31,17 +33,17 @@ def beside_peer(files: tuple[Path, Path], command: str | None, rounds: int, scra
     for model in ("basic", "advanced"):
         score = partial(peaqx.score_pair, *files, models=model)
         score()
-        ours, theirs, starts = [], [], []
+        own_times, peer_times, starts = [], [], []
         for _ in range(rounds):
-            ours += [seconds(score) for _ in range(3)]
+            own_times += [seconds(score) for _ in range(3)]
             if command:
-                theirs.append(peer_seconds(command, model, *files))
+                peer_times.append(peer_seconds(command, model, *files))
                 starts.append(peer_seconds(command, "basic", clip, clip))
-        line = f"{model:9} peaqx {1e3 * median(ours):6.1f} ms"
+        line = f"{model:9} peaqx {1e3 * median(own_times):6.1f} ms"
         if command:
-            whole, work = median(theirs), median(theirs) - median(starts)
-            line += f"   peer {1e3 * whole:6.0f} ms, {whole / median(ours):.1f}x"
-            line += f"   less its start-up {1e3 * work:6.0f} ms, {work / median(ours):.1f}x"
+            whole, work = median(peer_times), median(peer_times) - median(starts)
+            line += f"   peer {1e3 * whole:6.0f} ms, {whole / median(own_times):.1f}x"
+            line += f"   less its start-up {1e3 * work:6.0f} ms, {work / median(own_times):.1f}x"
         print(line)
 
 

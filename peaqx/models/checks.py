@@ -1,6 +1,4 @@
-# ruff: noqa
 from peaqx.findings import Finding, Kind
-from peaqx.models.options import check_number as check_number  # noqa: F401 FORWARD
 from peaqx.models.samples import integer_scale_warning
 from peaqx.units import Array
 

@@ -35,42 +35,34 @@ def _cubic(t: Array, weights: Array, intercept: Array) -> Array:
     return (powers * weights).sum(axis=(-2, -1)) + intercept
 
 
-def _sigmoid(t: Array, slopes: Array, offset: Array, height: Array, base: Array) -> Array:
-    """A sigmoid of a weighted sum (eq. 6.1)."""
-    return base + height * logistic(t @ slopes + offset)
+def _output(
+    curve: Callable[[Array], Array], x: Array, offset: Array, height: Array, base: Array
+) -> Array:
+    """The last step of all kinds that saturate: a curve from 0 to 1, put on the grades' scale."""
+    return base + height * curve(x + offset)
 
 
-def _rational(t: Array, slopes: Array, offset: Array, height: Array, base: Array) -> Array:
-    """A rational function of one input (eq. 6.2)."""
-    return base + height * falloff(t @ slopes + offset)
+def _sigmoid(t: Array, slopes: Array, **output: Array) -> Array:
+    return _output(logistic, t @ slopes, **output)  # Eq. 6.1
+
+
+def _rational(t: Array, slopes: Array, **output: Array) -> Array:
+    return _output(falloff, t @ slopes, **output)  # Eq. 6.2
 
 
 def _rational_of_several(
-    t: Array,
-    slopes: Array,
-    offsets: Array,
-    weights: Array,
-    minimum_share: Array,
-    offset: Array,
-    height: Array,
-    base: Array,
+    t: Array, slopes: Array, offsets: Array, weights: Array, minimum_share: Array, **output: Array
 ) -> Array:
     quality = weights * falloff(slopes * t + offsets)  # Eq. 6.3
     blend = minimum_share * quality.min(axis=-1) + (1 - minimum_share) * quality.mean(axis=-1)
-    return base + height * falloff(blend + offset)  # Eq. 6.4
+    return _output(falloff, blend, **output)  # Eq. 6.4
 
 
 def _network(
-    t: Array,
-    hidden_weights: Array,
-    hidden_bias: Array,
-    output_weights: Array,
-    offset: Array,
-    height: Array,
-    base: Array,
+    t: Array, hidden_weights: Array, hidden_bias: Array, output_weights: Array, **output: Array
 ) -> Array:
     hidden = logistic(t @ hidden_weights + hidden_bias)  # Eq. 6.7
-    return _sigmoid(hidden, output_weights, offset, height, base)  # Eq. 6.8 and 6.9
+    return _sigmoid(hidden, output_weights, **output)  # Eq. 6.8 and 6.9
 
 
 _Shapes = dict[str, tuple[str | int, ...]]

@@ -87,7 +87,7 @@ class Averages:
 
     def __init__(self, *, single_events: str) -> None:
         self.suppress = single_events == "suppress"
-        self.priority = 0
+        self.priority = 0  # The highest so far. With each higher one, the sums start afresh.
 
     def __call__(self, values: Array, priorities: Array, weights: Array | None = None) -> None:
         terms = np.array([values] if weights is None else [values * weights, weights], float)

@@ -47,11 +47,17 @@ def delay_of(longest: int) -> int:
     return int(longest) // 2 + 1
 
 
+def _rows_and_steps(samples: Array) -> Array:
+    """Where the bank keeps these samples, (sample, row/step): 32n + p is in row p, at step n."""
+    return np.column_stack([samples % STEP, samples // STEP])
+
+
 class Filters:
     """The taps of eq. 29, for even lengths that do not grow with frequency.
 
     Every filter is centred on the same sample, `delay` back (eq. 31). The filters go in pairs, and
     each tap of a pair has two `sources`, as (row, step): one before the centre, and one after it.
+    `reaches` holds each pair's number of taps.
     """
 
     def __init__(self, centre_hz: Array, lengths: Array, gains: Array) -> None:
@@ -71,14 +77,23 @@ class Filters:
         self.sources = np.concatenate([sources for _, sources in pairs])
 
     def _pair(self, taps: Array, stretches: int) -> tuple[Array, Array]:
-        """The first stretches from the centre meet nodes, and the remaining taps meet samples."""
+        """The taps that two filters need, (tap, filter), and their sources, (tap, side, row/step).
+
+        `taps` run from the centre outward. In the first `stretches`, only those at the nodes are
+        kept, and meet the rows of nodes. The remaining taps meet the rows of samples.
+        """
         stretch, node = np.divmod(np.arange(stretches * len(_NODES)), len(_NODES))
-        centre, j = -self.delay // STEP, np.arange(stretches * STEP, len(taps))
-        earlier = [STEP + node[::-1], centre - 1 - stretch], np.divmod(-self.delay - j, STEP)[::-1]
-        later = [STEP + node, centre + stretch], np.divmod(-self.delay + j, STEP)[::-1]
-        taps = taps[np.concatenate([stretch * STEP + _NODES[node], j])]
+        centre = -self.delay // STEP
+        earlier_nodes = np.column_stack([STEP + node[::-1], centre - 1 - stretch])
+        later_nodes = np.column_stack([STEP + node, centre + stretch])
+
+        distance = np.arange(stretches * STEP, len(taps))
+        earlier = np.vstack([earlier_nodes, _rows_and_steps(-self.delay - distance)])
+        later = np.vstack([later_nodes, _rows_and_steps(-self.delay + distance)])
+        sources = np.stack([earlier, later], axis=1)
+
+        taps = taps[np.concatenate([stretch * STEP + _NODES[node], distance])]
         taps[len(node)] /= 2  # The other half of this sample is in a stretch, or its mirror image.
-        sources = np.stack([np.hstack(earlier).T, np.hstack(later).T], axis=1)
         return taps[::-1], sources[::-1]  # Small taps first: their sum then rounds less.
 
     def __deepcopy__(self, memo: object) -> "Filters":
@@ -91,7 +106,7 @@ class FilterBank:
 
     def __init__(self, filters: Filters, channels: int) -> None:
         self.filters = filters
-        self.memory = np.zeros((channels, 6))
+        self.memory = np.zeros((channels, 6))  # Of the DC rejection
         self.history = np.zeros((channels, STEP, -(-2 * filters.delay // STEP)), np.float32)
 
     def __call__(self, samples: Array, start: int, steps: int) -> Array:
@@ -106,11 +121,11 @@ class FilterBank:
         phases[:, :STEP, :past] = self.history
         _reject_dc(samples, start, self.memory, phases, past, steps)
         self.history = phases[:, :STEP, steps : steps + past].copy()
-        column, phase = np.divmod(-self.filters.delay % STEP + np.arange(STEP + 1), STEP)
-        _gather(phases, phase * row + column, _SHARES, past + steps)
+        first_stretch = _rows_and_steps(-self.filters.delay % STEP + np.arange(STEP + 1))
+        _gather(phases, first_stretch @ (row, 1), _SHARES, past + steps)
 
         out = aligned(channels, tiles, 2 * len(self.filters.reaches), 2, LANES)
-        offsets = self.filters.sources[..., 0] * row + self.filters.sources[..., 1] + past
+        offsets = self.filters.sources @ (row, 1) + past
         _convolve(phases, offsets, self.filters.taps, self.filters.reaches, out)
         return out
 

@@ -88,6 +88,8 @@ class FrequencySpreading:
     def __init__(self, bands: CriticalBands) -> None:
         self.bands = bands
         count, width = len(bands.ear.centre_hz), bands.width_bark
+        # Per band: the log2 of the upward ratio at 0 dB, the area of the lower flank, and the
+        # number of bands from this one up. `_lower` is the downward ratio from band to band.
         self._lower = 2 ** (-LOWER_SLOPE_DB * width * LOG2_PER_DB)
         below = np.cumsum(self._lower ** np.arange(count)) - 1
         resting = -(UPPER_SLOPE_DB + UPPER_SLOPE_HZ / bands.ear.centre_hz) * width * LOG2_PER_DB

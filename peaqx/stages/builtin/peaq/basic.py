@@ -81,11 +81,11 @@ def _add_noise_loudness(diagram: Diagram, patterns: PatternStages) -> None:
     name, text = "basic_noise_loudness", "loudness of the noise"
     patterns.add_noise_loudness(name, text, loudness.NOISE_B, masker="reference")
 
-    add_mov = partial(
-        add_average, diagram, takes=["boundary_for_all"], priorities=["basic_audible"]
-    )
     rms = STANDARD.score("RmsNoiseLoudB", text, "4.3.5", units="sone")
-    add_mov(loudness.rms_noise_loudness, [name], [rms])
+    takes = ["boundary_for_all"]
+    priorities = ["basic_audible"]
+    average = loudness.rms_noise_loudness
+    add_average(diagram, average, [name], [rms], takes=takes, priorities=priorities)
 
 
 def _add_detection(diagram: Diagram) -> None:

@@ -34,8 +34,9 @@ def declare(settings: Settings) -> Model:
     prefix = "" if settings.reading == READINGS["kabal"] else "kabal_"
     peaq = basic.declare(replace(settings, reading=READINGS["kabal"]))
     axes = [replace(axis, name=prefix + axis.name) for axis in peaq.axes]
-    own = [v.name for stage in peaq.stages for v in stage.writes] + [a.name for a in peaq.axes]
-    renamed = {name: prefix + name for name in own}
+    variables = [variable for stage in peaq.stages for variable in stage.writes]
+    renamed = {variable.name: prefix + variable.name for variable in variables}
+    renamed |= {axis.name: prefix + axis.name for axis in peaq.axes}
 
     reads = "basic_silent", "AvgModDiff1B", "ADBB"
     diagram.stages += [_with_names(stage, renamed) for stage in needed_for(reads, peaq.stages)]
@@ -55,10 +56,11 @@ def _unless_silent(is_silent: float, modulation_difference: float, distorted_blo
 
 
 def _with_names(stage: Stage, names: Mapping[str, str]) -> Stage:
-    writes = [
-        replace(v, name=names.get(v.name, v.name), dims=tuple(names.get(d, d) for d in v.dims))
-        for v in stage.writes
-    ]
+    """The stage with its variables and their dimensions renamed, as far as `names` has them."""
+    writes = []
+    for variable in stage.writes:
+        dims = tuple(names.get(dim, dim) for dim in variable.dims)
+        writes.append(replace(variable, name=names[variable.name], dims=dims))
     return replace(stage, reads=[names.get(name, name) for name in stage.reads], writes=writes)
 
 
