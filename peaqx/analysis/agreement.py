@@ -16,12 +16,13 @@ from peaqx.analysis.statistics.coefficients import (
     coefficients,
     coefficients_of_columns,
 )
-from peaqx.stages.variable import GRID
+from peaqx.corpus.dimensions import GRID
 from peaqx.units import Array
 
 ITEM, POINT, GROUP = "item number", "point number", "group number"
 """Columns that number each pair's item, the mean that it is part of, and its group."""
 ERROR = "the error"
+"""The column of `outlying_pairs` that holds the estimate less the grade."""
 _LINE_PARAMETERS = 2
 _DIGITS = 12
 """Means that are equal but for the order of their sums must count as ties."""

@@ -14,9 +14,9 @@ from peaqx.analysis.pair_table import PairTable
 from peaqx.analysis.rows import ScoreSource, open_scores
 from peaqx.analysis.statistics import bootstrap
 from peaqx.analysis.statistics.bjontegaard import Curve, log_rate_ratio
+from peaqx.corpus.dimensions import GRID
 from peaqx.errors import PeaqxError
 from peaqx.findings import Kind
-from peaqx.stages.variable import GRID
 
 _PER_PAIR = {
     "old": "ODG in the old store",

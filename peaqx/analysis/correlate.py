@@ -107,13 +107,11 @@ def correlate(
     pairs = graded_table(stores, (split_names(measures) or ["*"]) + baselines, grades)
     if merge and len(pairs.scales) > 1:
         raise PeaqxError(f"Grades on different scales ({', '.join(pairs.scales)}) cannot merge.")
-    groups = split_names(within)
-    if len(stores) > 1 and not merge:
-        groups.insert(0, STORE)
+    pooled = [STORE] if len(stores) > 1 and not merge else []
+    within = list(dict.fromkeys(pooled + split_names(within)))
     usual = [name for name in ODGS if name in pairs.measures]
     baseline = matching(baselines or usual or "*", pairs.measures)[0]
-    groups = list(dict.fromkeys(groups))
-    return Correlation(pairs, baseline, split_names(by), groups, resamples, seed).to_dataset()
+    return Correlation(pairs, baseline, split_names(by), within, resamples, seed).to_dataset()
 
 
 class Correlation:

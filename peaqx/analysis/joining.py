@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 
 from peaqx.analysis.rows import names_of
+from peaqx.corpus.dimensions import GRID
 from peaqx.corpus.listing import ONLY_CODEC
 from peaqx.corpus.tables.grades import numbers_of
 from peaqx.corpus.tables.reader import read_table
 from peaqx.corpus.tables.values import composed, parse_bitrate, parse_number, speller
 from peaqx.errors import PeaqxError
 from peaqx.scales import GRADES
-from peaqx.stages.variable import GRID
 from peaqx.units import Array
 
 GradeSource: TypeAlias = pd.DataFrame | str | os.PathLike[str]

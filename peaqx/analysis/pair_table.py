@@ -28,6 +28,7 @@ from peaqx.corpus.tables.grades import read_grades
 from peaqx.errors import PeaqxError
 from peaqx.findings import untrusted_mask
 from peaqx.scales import GRADES, SCALES
+from peaqx.wording import counted
 
 STORE = "store"
 GRADE, CI95, SCALE = "the grade", "the interval", "the scale"
@@ -106,16 +107,17 @@ class PairTable:
         A measure that does not declare it is taken to rise with quality, unless it falls with the
         grades or, failing those, with the ODG or the bitrate.
         """
-        if better := "higher" if column == GRADE else self.measures[column].better:
+        better = "higher" if column == GRADE else self.measures[column].better
+        if better:
             return 1 if better == "higher" else -1
         guides = [name for name in (GRADE, *ODGS, "bitrate") if name in self.rows]
         trends = self.rows[[column, *guides]].corr("spearman").iloc[0, 1:].dropna()
         return -1 if len(trends) and trends.iloc[0] < 0 else 1
 
-    def choose(self, name: str | None) -> str:
+    def choose(self, wanted: str | None) -> str:
         """The measure named, or else the most usual grade that nearly all scored pairs have."""
-        if name:
-            return matching(name, self.measures)[0]
+        if wanted:
+            return matching(wanted, self.measures)[0]
         counts = self.rows[list(self.measures)].count()
         grades = [name for name, measure in self.measures.items() if measure.scale and counts[name]]
         candidates = [name for name in (*ODGS, *grades) if name in grades] or list(self.measures)
@@ -136,9 +138,8 @@ def strongest_first(correlations: pd.Series) -> list[str]:
 
 def explain_left_out(left_out: dict[str, int]) -> str:
     """Such as "3 pairs left out: 2 failed, 1 without a grade"."""
-    total = sum(left_out.values())
     reasons = ", ".join(f"{count} {reason}" for reason, count in left_out.items())
-    return f"{total} pair{'s' * (total != 1)} left out: {reasons}"
+    return f"{counted(sum(left_out.values()), 'pair')} left out: {reasons}"
 
 
 def open_all(sources: ScoreSource | Sequence[ScoreSource]) -> dict[str, xr.Dataset]:
@@ -197,8 +198,7 @@ def overview_table(
 ) -> PairTable:
     """All measures of one store, in a table that always has `item`, `codec` and `bitrate`.
 
-    A pair that was scored per segment gets the mean of its segments, and the number of those that
-    have a value in the column `segment_count_column(measure)`.
+    A pair that was scored per segment gets the mean of its segments.
     """
     [(name, scores)] = open_all([source]).items()
     if "segment" in scores.dims:
@@ -210,6 +210,7 @@ def overview_table(
 
 
 def segment_count_column(measure: str) -> str:
+    """The column of an `overview_table` that says how many segments of a pair have a value."""
     return f"segments of {measure}"
 
 

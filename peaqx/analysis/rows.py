@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from peaqx.corpus.dimensions import GRID
 from peaqx.errors import PeaqxError
 from peaqx.scales import GRADE_VARIABLES, GRADES
 from peaqx.stages.old_messages import with_findings
 from peaqx.stages.status import BOOKKEEPING, FLAG_MEANINGS
-from peaqx.stages.variable import GRID
 from peaqx.units import Array
 
 ScoreSource = xr.Dataset | str | os.PathLike[str]

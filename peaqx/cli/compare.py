@@ -4,8 +4,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from peaqx.cli.options import Json
+from peaqx.cli.options import JsonFlag
 from peaqx.cli.terminal import interval, number, print_aside, print_json, print_table, print_text
+from peaqx.wording import counted
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,7 +23,7 @@ def compare(
     max_drop: Annotated[
         float, typer.Option(metavar="ODG", help="How far any pair's ODG may fall.")
     ] = 0.1,
-    as_json: Json = False,
+    as_json: JsonFlag = False,
 ) -> None:
     """Show what changed between two stores; exit 1 if a pair got worse or lost a sound grade."""
     from peaqx.analysis.compare import compare
@@ -130,7 +131,7 @@ def _verdict(pairs: "pd.DataFrame", max_drop: float, passed: bool) -> str:
     total = count("held", "dropped", "lost", "untrusted")
     dropped, lost = (count(verdict) or "none" for verdict in ("dropped", "lost"))
     text = (
-        f"{'PASSED' if passed else 'FAILED'}: of {total} pair{'s' * (total != 1)}, {dropped} "
+        f"{'PASSED' if passed else 'FAILED'}: of {counted(total, 'pair')}, {dropped} "
         f"dropped by more than {max_drop:g} and {lost} lost a grade."
     )
     if untrusted := count("untrusted"):

@@ -4,21 +4,21 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from peaqx.cli.options import Json
+from peaqx.cli.options import JsonFlag
 from peaqx.cli.terminal import interval, number, print_aside, print_json, print_table, print_text
 
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
-Stores = Annotated[
+StoresArgument = Annotated[
     list[str], typer.Argument(metavar="STORE...", help="Stores written by `peaqx score`.")
 ]
-GradesFile = Annotated[
+GradesFlag = Annotated[
     str | None,
     typer.Option(metavar="FILE", help="A table of grades to use instead of the stored ones."),
 ]
-Seed = Annotated[int, typer.Option(min=0, metavar="N", help="Seed of the random numbers.")]
+SeedFlag = Annotated[int, typer.Option(min=0, metavar="N", help="Seed of the random numbers.")]
 
 _MOST_NAMES = 10
 _MOST_GROUPS = 20
@@ -36,8 +36,8 @@ def _names(text: str) -> Any:
 
 
 def correlate(
-    stores: Stores,
-    grades: GradesFile = None,
+    stores: StoresArgument,
+    grades: GradesFlag = None,
     measures: Annotated[str | None, _names("Only these measures; * is a wildcard.")] = None,
     by: Annotated[str | None, _names("Correlate means, such as by codec,bitrate.")] = None,
     within: Annotated[str | None, _names("Correlate within groups, and pool them.")] = None,
@@ -50,8 +50,8 @@ def correlate(
     resamples: Annotated[
         int, typer.Option(min=0, max=100_000, metavar="N", help="Size of the bootstrap.")
     ] = 1000,
-    seed: Seed = 0,
-    as_json: Json = False,
+    seed: SeedFlag = 0,
+    as_json: JsonFlag = False,
 ) -> None:
     """Judge each measure against the listeners' grades."""
     from peaqx.analysis.correlate import correlate

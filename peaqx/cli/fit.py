@@ -6,8 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
-from peaqx.cli.correlate import GradesFile, Seed, Stores
-from peaqx.cli.options import Json
+from peaqx.cli.correlate import GradesFlag, SeedFlag, StoresArgument
+from peaqx.cli.options import JsonFlag
 from peaqx.cli.terminal import (
     interval,
     number,
@@ -25,7 +25,7 @@ def _count(text: str) -> Any:
 
 
 def fit(
-    stores: Stores,
+    stores: StoresArgument,
     inputs: Annotated[
         str, typer.Option(metavar="NAME,...", help="The measures to map; * is a wildcard.")
     ],
@@ -36,7 +36,7 @@ def fit(
         Path | None,
         typer.Option("-o", "--output", metavar="FILE.json", help="Save the fit for --mapping."),
     ] = None,
-    grades: GradesFile = None,
+    grades: GradesFlag = None,
     search: Annotated[int | None, _count("Use the best combination of up to N inputs.")] = None,
     differences: Annotated[
         bool, typer.Option("--differences", help="Fit differences between an item's conditions.")
@@ -46,12 +46,12 @@ def fit(
     ] = None,
     hidden: Annotated[int, _count("A network's hidden nodes.")] = 6,
     folds: Annotated[int | None, _count("Folds; by default one per item, or ten.")] = None,
-    seed: Seed = 0,
+    seed: SeedFlag = 0,
     name: Annotated[
         str | None,
         typer.Option("--name", metavar="NAME", help="Of the fitted variable, as in mos_fitted."),
     ] = None,
-    as_json: Json = False,
+    as_json: JsonFlag = False,
 ) -> None:
     """Fit a mapping from measures to the listeners' grades."""
     if output and (output.is_dir() or not output.parent.is_dir()):

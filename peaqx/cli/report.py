@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from peaqx.cli.correlate import GradesFile
+from peaqx.cli.correlate import GradesFlag
 from peaqx.cli.terminal import print_aside
 
 
@@ -14,7 +14,7 @@ def report(
     output: Annotated[
         Path, typer.Option("--output", "-o", metavar="FILE.html", help="The page to write.")
     ],
-    grades: GradesFile = None,
+    grades: GradesFlag = None,
     measure: Annotated[
         str | None, typer.Option(metavar="NAME", help="The measure to rank by; by default the ODG.")
     ] = None,

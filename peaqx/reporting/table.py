@@ -14,12 +14,12 @@ import pandas as pd
 import xarray as xr
 
 from peaqx.analysis.rows import ScoreSource, measures_of, open_scores, pair_dims, rows_of
+from peaqx.corpus.dimensions import GRID
 from peaqx.errors import PeaqxError
 from peaqx.files.writing import save
 from peaqx.findings import words_of
 from peaqx.reporting.labels import visible
 from peaqx.stages.status import BOOKKEEPING
-from peaqx.stages.variable import GRID
 
 _SHEET_ROWS = 1_048_576
 _NUMERAL = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")

@@ -9,8 +9,8 @@ import pandas as pd
 from peaqx.analysis.joining import CCR, GradeSource, join_comparisons
 from peaqx.analysis.pair_table import GRADE, STORE, PairTable, explain_left_out
 from peaqx.analysis.rows import item_numbers
+from peaqx.corpus.dimensions import GRID
 from peaqx.errors import PeaqxError
-from peaqx.stages.variable import GRID
 from peaqx.units import Array
 
 

@@ -27,6 +27,8 @@ def findings_section(rows: pd.DataFrame) -> dict[str, Any]:
     warnings, undefined, warned = [], [], pd.Series(False, rows.index)
     for kind in Kind:
         masks = [mask for mask, kinds in kinds_by_mask.items() if kind in kinds]
+        if not masks:
+            continue
         has_kind = rows["findings"].isin(masks) & ~has_failed
         is_reason = has_kind & (rows["status"] == "undefined") & (kind.severity is Severity.missing)
         is_warning = has_kind & ~is_reason

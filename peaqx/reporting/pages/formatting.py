@@ -59,5 +59,5 @@ class Digits:
 
 
 def counted(number: int, noun: str) -> str:
-    """Such as "1 pair" or "10,000 pairs"."""
+    """Such as "1 pair" or "10,000 pairs": unlike in messages, the thousands are marked."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -16,6 +16,7 @@ from peaqx.reporting.pages.report import write_report
 from peaqx.stages.status import Status
 from tests.analysis.panels import on_grid
 from tests.analysis.scored import HOSTILE, hostile, mark, scored, with_nmr
+from tests.conftest import ROOT
 
 
 @pytest.fixture
@@ -184,6 +185,12 @@ def test_nothing_but_failures(report, grade):
     page = report(scores)
     assert text_of(page, "failed").startswith("Failed pairs 4 pairs a.wav is empty.")
     assert not re.search(r"\bnan\b", re.sub('base64,[^"]+', "", page))
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_released_store_is_ranked_by_its_odg(report, version):
+    page = report(ROOT / f"tests/store/version-{version}")
+    assert "Basic ODG: higher is better." in text_of(page, "ranking")
 
 
 def test_segments_are_pooled_and_the_page_says_so(report):
