@@ -93,14 +93,29 @@ def correlate(
     Returns:
         One variable per statistic along `measure`. Correlations are signed and come before any
         mapping; errors are in the grade's units. What is undefined is NaN, and `message` says
-        why. The attribute `notes` sums the messages up in sentences. With groups, `group_n` and
-        `group_pearson` (and so on) lie along `group` as well.
+        why. With groups, `group_n` and `group_pearson` (and so on) lie along `group` as well.
 
     Example:
         >>> table = peaqx.correlate("scores.zarr", measures="odg_*", by=["codec", "bitrate"])
         >>> table["measure"].values.tolist(), table["n"].item(), table.attrs["grade"]
         (['odg_basic'], 4, 'mushra')
     """
+    found = correlation_of(scores, measures, grades, by, within, merge, against, resamples, seed)
+    return found.to_dataset()
+
+
+def correlation_of(
+    scores: ScoreSource | Sequence[ScoreSource],
+    measures: str | Sequence[str] | None,
+    grades: GradeSource | None,
+    by: str | Sequence[str] | None,
+    within: str | Sequence[str] | None,
+    merge: bool,
+    against: str | None,
+    resamples: int,
+    seed: int,
+) -> "Correlation":
+    """What `correlate` finds, before it becomes a Dataset. The command also prints its notes."""
     if not isinstance(resamples, int | np.integer) or resamples < 0:
         raise PeaqxError(f"resamples must be a whole number from 0 up, not {resamples!r}.")
     stores, baselines = open_all(scores), split_names(against)
@@ -111,7 +126,7 @@ def correlate(
     within = list(dict.fromkeys(pooled + split_names(within)))
     usual = [name for name in ODGS if name in pairs.measures]
     baseline = matching(baselines or usual or "*", pairs.measures)[0]
-    return Correlation(pairs, baseline, split_names(by), within, resamples, seed).to_dataset()
+    return Correlation(pairs, baseline, split_names(by), within, resamples, seed)
 
 
 class Correlation:
@@ -137,12 +152,13 @@ class Correlation:
             name: agreement.scatters_of(self.pairs.usable(name), name, by, self.counts)
             for name in pairs.measures
         }
+        self.statistics = {name: self._statistics(name) for name in pairs.measures}
 
     def to_dataset(self) -> xr.Dataset:
-        found = {name: self._statistics(name) for name in self.pairs.measures}
+        found = list(self.statistics.values())
         long_names = STATISTICS | (ITU_CRITERIA if self.pairs.scales == ["sdg"] else {})
         variables = {
-            name: ("measure", _column(name, list(found.values())), {"long_name": long_name})
+            name: ("measure", _column(name, found), {"long_name": long_name})
             for name, long_name in long_names.items()
         }
         attrs = {
@@ -156,10 +172,21 @@ class Correlation:
             "resamples": self.counts.shape[1] - 1,
             "seed": int(self.seed),
         }
-        table = xr.Dataset(variables, {"measure": list(found)}, attrs)
-        best_first = strongest_first(table["pearson"].to_series())
-        table.attrs["notes"] = _notes({name: found[name]["remarks"] for name in best_first})
+        table = xr.Dataset(variables, {"measure": list(self.statistics)}, attrs)
         return table.assign(self._per_group()) if self.within else table
+
+    def notes(self) -> list[str]:
+        """A sentence for each part of the messages, which names the measures that share it."""
+        r = pd.Series({name: row.get("pearson", np.nan) for name, row in self.statistics.items()})
+        sharing = defaultdict(list)
+        for measure in strongest_first(r):
+            for remark in self.statistics[measure]["remarks"]:
+                sharing[remark].append(measure)
+        notes = []
+        for remark, measures in sharing.items():
+            is_general = len(measures) == len(self.statistics) > 1
+            notes.append(f"{'All measures' if is_general else ', '.join(measures)}: {remark}.")
+        return notes
 
     def _statistics(self, measure: str) -> dict[str, Any]:
         groups = list(self.groups[measure].values())
@@ -257,16 +284,3 @@ def _column(name: str, found: list[dict[str, Any]]) -> Array:
     if name in _LISTS:
         return pd.Series([row.get(name, []) for row in found], dtype=object).to_numpy()
     return np.array([row.get(name, np.nan) for row in found], object if name == "message" else None)
-
-
-def _notes(remarks_by_measure: dict[str, list[str]]) -> list[str]:
-    """A sentence for each remark, which names the measures that share it."""
-    sharing = defaultdict(list)
-    for measure, remarks in remarks_by_measure.items():
-        for remark in remarks:
-            sharing[remark].append(measure)
-    notes = []
-    for remark, measures in sharing.items():
-        is_general = len(measures) == len(remarks_by_measure) > 1
-        notes.append(f"{'All measures' if is_general else ', '.join(measures)}: {remark}.")
-    return notes

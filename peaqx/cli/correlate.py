@@ -54,25 +54,16 @@ def correlate(
     as_json: JsonFlag = False,
 ) -> None:
     """Judge each measure against the listeners' grades."""
-    from peaqx.analysis.correlate import correlate
+    from peaqx.analysis.correlate import correlation_of
 
-    table = correlate(
-        stores,
-        measures=measures,
-        grades=grades,
-        by=by,
-        within=within,
-        merge=merge,
-        against=against,
-        resamples=resamples,
-        seed=seed,
-    )
+    found = correlation_of(stores, measures, grades, by, within, merge, against, resamples, seed)
+    table = found.to_dataset()
     if unmatched := table.attrs["unmatched_grades"]:
         print_aside(f"warning: {unmatched} of the grades belong to no scored pair.")
     if as_json:
         print_json(_as_json(table))
     else:
-        _print_all(table)
+        _print_all(table, found.notes())
 
 
 def _overall(table: "xr.Dataset") -> "pd.DataFrame":
@@ -89,7 +80,7 @@ def _as_json(table: "xr.Dataset") -> dict[str, Any]:
     return found
 
 
-def _print_all(table: "xr.Dataset") -> None:
+def _print_all(table: "xr.Dataset", notes: list[str]) -> None:
     from peaqx.analysis.pair_table import strongest_first
 
     table = table.sel(measure=strongest_first(table["pearson"].to_series()))
@@ -110,9 +101,9 @@ def _print_all(table: "xr.Dataset") -> None:
         print_table({"Pearson per group": list(found.index)} | columns)
     if "too_deaf" in found and found["too_deaf"].notna().any():
         _print_criteria(found.dropna(subset="too_deaf"))
-    if attrs["notes"]:
+    if notes:
         print()
-    for note in attrs["notes"]:
+    for note in notes:
         print_text(note, "  ")
 
 

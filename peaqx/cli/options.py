@@ -43,8 +43,6 @@ SegmentFlag = Annotated[
 ]
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
-Json = JsonFlag  # FORWARD
-
 
 def scoring_request(flags: dict[str, Any]) -> "Request":
     """The request of a command, from its `locals()`. Only `keep` may be missing from them."""

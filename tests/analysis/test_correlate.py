@@ -4,6 +4,8 @@ import xarray as xr
 from scipy import stats
 
 from peaqx import PeaqxError, correlate
+from peaqx.analysis.correlate import Correlation
+from peaqx.analysis.pair_table import overview_table
 from peaqx.analysis.rows import rows_of
 from tests.analysis.panels import GRID, flat, on_grid, panel
 
@@ -253,7 +255,7 @@ def test_grades_may_be_labelled_by_their_index_and_have_empty_cells():
 def test_notes_name_the_measures_that_share_a_remark():
     scores = panel().assign(flat=lambda s: 0 * s.sdg)
     scores["sdg"][0, 0, 0] = np.nan
-    assert correlate(scores, resamples=0).attrs["notes"] == [
+    assert Correlation(overview_table(scores), "odg_basic", resamples=0).notes() == [
         "All measures: 1 pair left out: 1 without a grade.",
         "flat: the measure is constant.",
     ]

@@ -21,8 +21,8 @@ _R = Digits(2)
 
 def agreement_section(pairs: PairTable, measure: str) -> dict[str, Any]:
     """Every measure's statistics, and what they come to for the chosen one."""
-    correlations = Correlation(pairs, against=measure).to_dataset()
-    found = correlations.to_pandas()
+    correlation = Correlation(pairs, against=measure)
+    found = correlation.to_dataset().to_pandas()
     found["direction"] = [pairs.direction(name) for name in found.index]
     found["word"] = found.apply(_word, axis=1)
     correlated = found["pearson"].dropna().index
@@ -35,7 +35,7 @@ def agreement_section(pairs: PairTable, measure: str) -> dict[str, Any]:
         "rows": found.loc[strongest_first(found["pearson"])].to_dict("index"),
         "has_correlations": len(correlated) > 0,
         "criteria": found.dropna(subset="too_deaf").to_dict("index") if "aes" in found else {},
-        "notes": correlations.attrs["notes"],
+        "notes": correlation.notes(),
         "error_digits": Digits.suiting(found["rmse"]),
         "limits": (GOOD, MODERATE),
         "picture": picture(partial(draw_agreement, pairs=pairs, measure=measure), (5, 4.4)),
