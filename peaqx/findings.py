@@ -1,7 +1,9 @@
 """Findings: what peaqx has noticed about a pair, as data.
 
-Each kind is declared here once. The `findings` variable of a Dataset has one bit per kind, and
-`message` is the findings' texts. Rankings, the gate and the report read the kinds, never the texts.
+Each kind is declared here once, and `audio/checks/check_pair.py` says how to add one.
+
+The `findings` variable of a Dataset has one bit per kind, and `message` is the findings' texts.
+Rankings, the gate and the report read the kinds, never the texts.
 """
 
 from collections.abc import Collection, Iterable
@@ -176,9 +178,10 @@ def message_of(findings: Collection[Finding]) -> str:
 
 
 def audio_findings_of(mask: int, message: str) -> list[Finding]:
-    """The findings on the audio, back from the two variables of a Dataset.
+    """The findings on a scored pair's audio, which still hold when it is scored from patterns.
 
-    The mask gives their kinds, and `in_order` which part of the message goes with each.
+    The mask alone gives their kinds. A Dataset has their particulars only in its `message`, so
+    each gets the part that `in_order` put at its position. No wording is looked at.
     """
     parts = message.split(SEPARATOR) if message else []
     kinds = [kind for kind in kinds_of(mask) if _WIDER.get(kind, kind) not in _OF_SCORES]

@@ -4,21 +4,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from peaqx.cli.options import JsonFlag
+from peaqx.cli.options import GradesFlag, JsonFlag, SeedFlag, StoresArgument
 from peaqx.cli.terminal import interval, number, print_aside, print_json, print_table, print_text
 
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
-
-StoresArgument = Annotated[
-    list[str], typer.Argument(metavar="STORE...", help="Stores written by `peaqx score`.")
-]
-GradesFlag = Annotated[
-    str | None,
-    typer.Option(metavar="FILE", help="A table of grades to use instead of the stored ones."),
-]
-SeedFlag = Annotated[int, typer.Option(min=0, metavar="N", help="Seed of the random numbers.")]
 
 _MOST_NAMES = 10
 _MOST_GROUPS = 20

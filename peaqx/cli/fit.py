@@ -6,8 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from peaqx.cli.correlate import GradesFlag, SeedFlag, StoresArgument
-from peaqx.cli.options import JsonFlag
+from peaqx.cli.options import GradesFlag, JsonFlag, SeedFlag, StoresArgument
 from peaqx.cli.terminal import (
     interval,
     number,

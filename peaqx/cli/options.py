@@ -42,6 +42,14 @@ SegmentFlag = Annotated[
     float | None, _flag("--segment", "SECONDS", "Grade each stretch of this length on its own.")
 ]
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+StoresArgument = Annotated[
+    list[str], typer.Argument(metavar="STORE...", help="Stores written by `peaqx score`.")
+]
+GradesFlag = Annotated[
+    str | None,
+    typer.Option(metavar="FILE", help="A table of grades to use instead of the stored ones."),
+]
+SeedFlag = Annotated[int, typer.Option(min=0, metavar="N", help="Seed of the random numbers.")]
 
 
 def scoring_request(flags: dict[str, Any]) -> "Request":

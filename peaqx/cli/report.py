@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from peaqx.cli.correlate import GradesFlag
+from peaqx.cli.options import GradesFlag
 from peaqx.cli.terminal import print_aside
 
 

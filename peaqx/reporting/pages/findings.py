@@ -8,6 +8,7 @@ from peaqx.analysis.rows import names_of
 from peaqx.findings import Kind, Severity, kinds_of
 
 _MOST_PAIRS = 50
+_MOST_FAILED = 1000  # Each has a reason of its own, and a rare one should not be cut off.
 _MOST_CODECS = 6
 _EFFECTS = {
     Severity.missing: "",
@@ -48,7 +49,8 @@ def _entry(kind: Kind, rows: pd.DataFrame, totals: pd.Series) -> dict[str, Any]:
     """One kind with the pairs that have it. `totals` is the number of all pairs of each codec."""
     counts = rows["codec"].value_counts(sort=False).sort_values(ascending=False, kind="stable")
     shares = [f"{codec}: {count:,} of {totals[codec]:,}" for codec, count in counts.items()]
-    listed, messages = rows.head(_MOST_PAIRS), rows["message"].unique()
+    listed = rows.head(_MOST_FAILED if kind is Kind.failed else _MOST_PAIRS)
+    messages = rows["message"].unique()
     return {
         "severity": kind.severity,
         "count": len(rows),

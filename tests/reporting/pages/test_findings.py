@@ -40,6 +40,12 @@ def test_failures_are_one_kind_and_each_pair_keeps_its_reason():
     assert [message for _, message in failed["pairs"]] == [*reasons[:2], "No reason was recorded."]
 
 
+def test_a_rare_reason_is_listed_behind_many_failures_for_another():
+    reasons = [*(f"{number}.wav does not exist." for number in range(500)), "c.flac is empty."]
+    [failed] = section(*(("failed", [Kind.failed], reason) for reason in reasons))["failed"]
+    assert failed["pairs"][-1][1] == "c.flac is empty."
+
+
 def test_an_undefined_pairs_reason_is_parted_from_its_warnings():
     found = grouped(("undefined", [Kind.out_of_range_basic, Kind.no_value], ""))
     assert found["undefined"] == [(1, Kind.no_value.sentence)]
