@@ -58,8 +58,3 @@ def client():
 def workspace(tmp_path, client, monkeypatch):
     monkeypatch.setattr(os, "fsync", lambda descriptor: None)
     return Workspace(tmp_path, client)
-
-
-@pytest.fixture
-def studio(workspace):  # FORWARD
-    return workspace

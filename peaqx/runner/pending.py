@@ -57,7 +57,7 @@ class PendingWork:
         cells = {pair: grid.cell(pair.cell) for pair in source.records}
         stored = {pair: records[cell] for pair, cell in cells.items() if cell in records}
         doubtful = [p for p, given in source.records.items() if _needs_hash(stored.get(p), given)]
-        hashes = dict(zip(doubtful, source.content_hashes(doubtful), strict=True))
+        hashes = source.content_hashes(doubtful)
         upgrade_records(stored, source.records, hashes, source.work, source.paths)
         wanted_bits = ledger.bits_of(*wanted)
         for pair, cell in cells.items():

@@ -12,6 +12,7 @@ Both kinds of source offer the same:
 from collections.abc import Mapping, Sequence
 from contextlib import closing, suppress
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 import dask
@@ -25,8 +26,8 @@ from peaqx.errors import PeaqxError
 from peaqx.files.paths import folder_of
 from peaqx.files.reading import FileReader
 from peaqx.findings import Finding, Kind
-from peaqx.stages.datasets.workload import Batch, PairToScore, Workload, batch_of
-from peaqx.stages.execution.from_patterns import PatternBatch, Patterns
+from peaqx.stages.datasets.workload import Batch, PairToScore, Workload, batch_of, batches
+from peaqx.stages.execution.from_patterns import PatternArrays, PatternBatch
 from peaqx.stages.planning.planner import Plan
 from peaqx.stages.status import Outcome
 from peaqx.store.fingerprints import ContentHash, Unreadable, content_hashes, fingerprints
@@ -34,7 +35,7 @@ from peaqx.store.lazy_pattern import StoredPairs, stored_pairs_of
 from peaqx.store.ledger import Ledger
 from peaqx.store.records import Record
 from peaqx.store.schema import read_root, schema_of
-from peaqx.store.storage import Storage
+from peaqx.store.storage import Storage, in_threads
 from peaqx.units import RATE, Array
 
 _FOLDERS_TO_CHECK = 32
@@ -58,8 +59,10 @@ class AudioSource:
             edits = map(_describe_edit, (pair.reference, pair.test), paths)
             self.records[pair] = Record(fingerprint, findings=_edit_findings(*edits))
 
-    def content_hashes(self, pairs: Sequence[PairToScore]) -> list[ContentHash]:
-        return content_hashes([(pair.reference, pair.test) for pair in pairs])
+    def content_hashes(self, pairs: Sequence[PairToScore]) -> dict[PairToScore, ContentHash]:
+        groups = list(batches(pairs))
+        hashes = in_threads(lambda g: content_hashes(g[0].reference, [p.test for p in g]), groups)
+        return dict(zip(chain(*groups), chain(*hashes), strict=True))
 
     def files_to_check(self, pairs: Sequence[PairToScore]) -> list[FileInput]:
         """A readable file from each of some folders, spread over the corpus."""
@@ -89,7 +92,7 @@ class PatternSource:
         names = work.plan.stored or ()
         variables = {name: work.source.variables[name].transpose(*GRID, ...) for name in names}
         self._stored = {name: stored_pairs_of(variable) for name, variable in variables.items()}
-        self._patterns: dict[Plan, Patterns] = {}
+        self._patterns: dict[Plan, PatternArrays] = {}
         origin = _common_origin(self._stored)
         schema = schema_of(read_root(origin.storage)) if origin else None
         if origin and schema:
@@ -99,10 +102,8 @@ class PatternSource:
             arrays = [variable.data for variable in variables.values()]
             self.records = {pair: _edited_record(pair, arrays) for pair in work.pairs}
 
-    def content_hashes(self, pairs: Sequence[PairToScore]) -> list[ContentHash]:
-        """A pair that is unverified in its own store is so in this run too."""
-        records = (self.records[pair] for pair in pairs)
-        return [Unreadable(r.failure) if r.is_unverified else r.content_hash for r in records]
+    def content_hashes(self, pairs: Sequence[PairToScore]) -> dict[PairToScore, ContentHash]:
+        return {pair: _content_hash_in(self.records[pair]) for pair in pairs}
 
     def files_to_check(self, pairs: Sequence[PairToScore]) -> list[Storage]:
         return list(dict.fromkeys(one.storage for one in self._stored.values() if one))
@@ -110,7 +111,7 @@ class PatternSource:
     def batch(self, pairs: Sequence[PairToScore], plan: Plan) -> Batch:
         """It holds these pairs alone, not the graph or the values of all."""
         if plan not in self._patterns:
-            self._patterns[plan] = Patterns.of(self.work.source, plan)
+            self._patterns[plan] = PatternArrays.of(self.work.source, plan)
         patterns = self._patterns[plan]
         arrays = {
             name: {pair.cell: self._pattern_of(pair, plan, name, array) for pair in pairs}
@@ -200,6 +201,11 @@ def _from_ledger(
         if not record.done & ledger.bits_of(name):
             earlier = Outcome.failure(record.failure or f"No {name} is stored for it.")
     return replace(pair, samples=record.samples, test=earlier), record
+
+
+def _content_hash_in(record: Record) -> ContentHash:
+    """A pair that is unverified in its own store is so in this run too."""
+    return Unreadable(record.failure) if record.is_unverified else record.content_hash
 
 
 def _edited_record(pair: PairToScore, arrays: Sequence[Any]) -> Record:

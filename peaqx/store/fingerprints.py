@@ -33,17 +33,16 @@ InputPairs = Sequence[tuple[Input, Input]]
 
 
 def fingerprints(pairs: InputPairs) -> list[str]:
-    apply = in_threads if any(is_remote(one) for pair in pairs for one in pair) else map
-    return [digest(*both) for both in for_inputs(input_fingerprint, pairs, apply)]
+    return [digest(*both) for both in for_inputs(input_fingerprint, pairs)]
 
 
-def content_hashes(pairs: InputPairs, apply: Any = in_threads) -> list[ContentHash]:
-    """They are the same wherever local files lie. `apply` is `map` or its like."""
-    hashes = []
-    for both in for_inputs(_input_content_hash, pairs, apply):
-        faults = [one for one in both if not is_known(one)]
-        hashes.append(faults[0] if faults else digest(*both))
-    return hashes
+def content_hashes(reference: Input, tests: Sequence[Input]) -> list[ContentHash]:
+    """Of the reference with each test. They are the same wherever local files lie."""
+    first = _input_content_hash(reference) if tests else ""
+    if not is_known(first):
+        return [first] * len(tests)
+    seconds = map(_input_content_hash, tests)
+    return [digest(first, second) if is_known(second) else second for second in seconds]
 
 
 def with_content_hashes(
@@ -55,14 +54,14 @@ def with_content_hashes(
     """
     entries = list(entries)
     lacking = [number for number, entry in enumerate(entries) if not entry.content_hash]
-    hashes = content_hashes([(reference, tests[number]) for number in lacking], map)
+    hashes = content_hashes(reference, [tests[number] for number in lacking])
     for number, found in zip(lacking, hashes, strict=True):
         if isinstance(found, str):
             entries[number] = replace(entries[number], content_hash=found)
     return entries
 
 
-def is_known(content_hash: ContentHash | None) -> bool:
+def is_known(content_hash: ContentHash | None) -> TypeGuard[str]:
     """Whether the files could be read for it."""
     return isinstance(content_hash, str) and content_hash != ""
 
@@ -75,11 +74,10 @@ def digest(*parts: object) -> str:
     return hashlib.blake2b(ascii(parts).encode(), digest_size=12).hexdigest()
 
 
-def for_inputs(
-    function: Callable[[Input], Any], pairs: InputPairs, apply: Any
-) -> list[tuple[Any, Any]]:
+def for_inputs(function: Callable[[Input], Any], pairs: InputPairs) -> list[tuple[Any, Any]]:
     """`function` of both inputs of each pair. It is called once for an input that pairs share."""
     inputs = {id(one): one for pair in pairs for one in pair}
+    apply = in_threads if any(map(is_remote, inputs.values())) else map
     results = dict(zip(inputs, apply(function, inputs.values()), strict=True))
     return [(results[id(reference)], results[id(test)]) for reference, test in pairs]
 

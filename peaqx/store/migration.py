@@ -87,7 +87,7 @@ def upgrade_records(
 
 def _version_1_fingerprints(pairs: InputPairs) -> list[str | None]:
     """None where it is ambiguous, as when two URLs had the same one."""
-    texts = fingerprints.for_inputs(_version_1_fingerprint, pairs, in_threads)
+    texts = fingerprints.for_inputs(_version_1_fingerprint, pairs)
     inputs = zip(chain(*pairs), chain(*texts), strict=True)
     urls = {(text, one.path) for one, text in inputs if is_remote(one)}
     url_counts = Counter(text for text, _ in urls)
@@ -126,7 +126,8 @@ def _whole_file_identities(
         reference, test = map(listed_file, (pair.reference, pair.test), map(str, paths[pair.cell]))
         if reference and test:
             by_pair[pair] = reference, test
-    whole_inputs = list(by_pair.values())
-    ways = fingerprints.fingerprints, fingerprints.content_hashes, _version_1_fingerprints
-    found = zip(by_pair, *(way(whole_inputs) for way in ways), strict=True)
+    wholes = list(by_pair.values())
+    hashes = in_threads(lambda one: fingerprints.content_hashes(one[0], one[1:])[0], wholes)
+    current, earlier = fingerprints.fingerprints(wholes), _version_1_fingerprints(wholes)
+    found = zip(by_pair, hashes, current, earlier, strict=True)
     return {pair: set(filter(is_known, identities)) for pair, *identities in found}

@@ -287,6 +287,3 @@ def _fsync(path: Path) -> None:
 def _file_system(storage: Storage) -> tuple[Any, str]:
     system, root = file_system_of(storage.url, storage.options)
     return system, root.rstrip("/")
-
-
-from peaqx.store.storage import Storage as Place  # noqa: E402, F401 FORWARD

@@ -65,8 +65,6 @@ class Damage:
     def pair_name(self, cell: Position) -> str:
         return Grid({dim: self.values[dim].tolist() for dim in GRID}, {}, {}).name(cell)
 
-    name = pair_name  # FORWARD
-
     def files_of(self, name: str) -> list[str]:
         """The keys of an array's damaged chunks."""
         return [key for key in self.schema.arrays[name].chunk_keys() if key in self.files]
