@@ -1,5 +1,6 @@
 """peaqx score: score a corpus, or stored patterns, into a store; its progress bar and summary."""
 
+import os
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -90,12 +91,17 @@ def score_with_progress(
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> "RunCounts":
-    """`run`, with its progress on standard error. The workers start while the source is opened."""
+    """`run`, with its progress on standard error.
+
+    For a new store, the workers start while the libraries are imported and the source is opened.
+    """
     from peaqx.runner.clusters.cluster import Cluster
 
     try:
         with closing(_ProgressBar()) as bar, Cluster(scheduler, workers, print_aside) as cluster:
-            cluster.start_early()
+            # A store that exists may lack nothing. Path.exists would raise for a very long URL.
+            if not os.path.exists(store):  # noqa: PTH110
+                cluster.start_early()
             from peaqx.runner.progress import Progress
             from peaqx.runner.scoring import score_into
             from peaqx.stages.datasets.workload import prepare
