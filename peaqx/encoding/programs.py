@@ -29,7 +29,8 @@ _FIELDS = ("input", "output", "bitrate", "bps", "rate", "channels")
 # Groups: 1, a field that is a file; 2, the suffix after it; 3, any other field.
 _FIELD = re.compile(r"\{(input|output)\}(\.\w+)?|(?<!\{)\{(\w+)\}(?!\})")
 _SHELL_WORDS = ("|", "||", "&&", ";", "<", ">", ">>", "2>", "2>&1")
-_LOSSLESS = re.compile("PCM|FLOAT|DOUBLE|FLAC")
+# In a header's format. ADPCM, A-law and µ-law are codecs, with a bitrate to be measured.
+_LOSSLESS = re.compile(r"\b(PCM_(?!ALAW|MULAW)|FLOAT|DOUBLE|FLAC)")
 _POLL_S = 0.1
 _QUOTED_CHARACTERS = 300
 

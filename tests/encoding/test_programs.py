@@ -12,6 +12,7 @@ import pytest
 import soundfile
 
 import peaqx
+from tests.audio.material import encode, music
 from tests.encoding.sweeping import cells, reference, rows, stamps, toy
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="the toy codec forks")
@@ -56,6 +57,17 @@ def test_a_program_that_writes_pcm_has_no_bitrate_to_measure(tmp_path):
     assert (row["bitrate"], row["actual_bitrate"], row["test"]) == ("0", "", "x/a.wav")
     given = soundfile.read(tmp_path / "out/x/a.wav")[0]
     np.testing.assert_allclose(given, samples.clip(-1, 1), atol=2**-22)
+
+
+@pytest.mark.parametrize(
+    ("container", "codec", "bits"), [("wav", "adpcm_ima_wav", 4), ("mov", "pcm_mulaw", 8)]
+)
+def test_a_codec_with_pcm_in_its_name_has_a_bitrate(tmp_path, container, codec, bits):
+    coded = encode(tmp_path / "coded", music(2), container, codec)
+    copy = [*COPY[:3], "import sys, os; os.link(*sys.argv[2:])", "{input}", coded, "{output}"]
+    path = reference(tmp_path / "a.wav", seconds=2)
+    corpus = peaqx.sweep(path, {"x": []}, tmp_path / "out", encoders={"x": copy})
+    assert corpus.actual_bitrate.item() == pytest.approx(2 * 48 * bits, rel=0.05)
 
 
 def test_a_bitrate_far_from_the_nominal_one_is_told(tmp_path):
