@@ -13,6 +13,7 @@ from peaqx.encoding.encoders import ENCODERS
 from peaqx.encoding.folder_index import MANIFEST
 from peaqx.encoding.programs import CodecCommand, CommandTemplate, ProgramCoder
 from peaqx.errors import PeaqxError
+from peaqx.files.fingerprints import digest_of
 
 CodecBitrates = Mapping[str, Iterable[float | str] | float]
 CommandTemplates = Mapping[str, CommandTemplate] | None
@@ -22,12 +23,12 @@ _NAME = re.compile(r"[^\W_][\w.+-]{0,63}")
 
 @dataclass(frozen=True)
 class Condition:
-    """A codec at a bitrate in kbit/s, 0 being none. `recipe` is its coder's fingerprint."""
+    """A codec at a bitrate in kbit/s, 0 being none, and a digest of its coder's fingerprint."""
 
     codec: str
     bitrate: float
     coder: Coder
-    recipe: str
+    recipe_digest: str
 
     @property
     def folder(self) -> str:
@@ -51,20 +52,17 @@ def conditions_of(
         bitrates = _bitrates(name, given)
         if name not in programs and not all(bitrates):
             raise PeaqxError(f"{name} needs bitrates in kbit/s, as in --codec {name}:64,96.")
-        if (
-            isinstance(coder, ProgramCoder)
-            and len(bitrates) > 1
-            and not coder.encoder.takes_bitrate
-        ):
+        if name in programs and len(bitrates) > 1 and not programs[name].encoder.takes_bitrate:
             warnings.warn(
                 f"The encoder of {name} has neither {{bitrate}} nor {{bps}}, so it does the same "
                 f"at all {len(bitrates)} bitrates.",
                 stacklevel=3,
             )
-        recipe = coder.fingerprint()
-        found += [Condition(name, bitrate, coder, recipe) for bitrate in bitrates]
+        recipe_digest = digest_of(coder.fingerprint())
+        found += [Condition(name, bitrate, coder, recipe_digest) for bitrate in bitrates]
     if anchors:
-        found += [Condition(name, 0.0, one, one.fingerprint()) for name, one in ANCHORS.items()]
+        for name, coder in ANCHORS.items():
+            found.append(Condition(name, 0.0, coder, digest_of(coder.fingerprint())))
     return found
 
 
@@ -79,7 +77,7 @@ def _built_in(name: str) -> Coder:
 
 def _programs(
     codecs: CodecBitrates, encoders: Any, decoders: Any, timeout_s: float
-) -> dict[str, Coder]:
+) -> dict[str, ProgramCoder]:
     if not isinstance(encoders, Mapping) or not isinstance(decoders, Mapping):
         raise PeaqxError("Programs go by codec, as in {'mine': 'myenc {input} {output}'}.")
     if not (isinstance(timeout_s, int | float) and timeout_s > 0):

@@ -76,9 +76,8 @@ class Encoder:
 
     def code(self, reference: CoderInput, bitrate: float, target: Path) -> float:
         try:
-            bits, seconds = self._write(
-                reference, self._sample_rate(reference, bitrate), bitrate, target
-            )
+            rate = self._sample_rate(reference, bitrate)
+            bits, seconds = self._write(reference, rate, bitrate, target)
         except (av.FFmpegError, av.codec.codec.UnknownCodecError) as error:
             cause = getattr(error, "strerror", None) or "this build of PyAV lacks it"
             raise PeaqxError(f"The {self.title} encoder failed: {cause}.") from None

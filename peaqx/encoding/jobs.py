@@ -160,7 +160,7 @@ class _Sweep:
             if entry.item in self._items and entry.reference != self._reference_path(entry.item):
                 entry = replace(entry, reference=self._reference_path(entry.item))
             condition = jobs.get(entry.labels)
-            if condition and entry.recipe_digest != digest_of(condition.recipe):
+            if condition and entry.recipe_digest != condition.recipe_digest:
                 entry = replace(entry, listed=False)
             self._index.add(entry)
 
@@ -181,7 +181,7 @@ class _Sweep:
         reference = CoderInput(path, self._header(path), self.stop)
         self.result.warnings += map(str, reference.header.problems)
         test = f"{condition.folder}/{file_name(labels.item)}{condition.coder.suffix}"
-        digests = self._digest(path), digest_of(condition.recipe)
+        digests = self._digest(path), condition.recipe_digest
         entry = IndexEntry(*labels, math.nan, self._reference_path(labels.item), test, *digests, "")
         earlier = self._index.entries.get(test)
         if earlier and (earlier.reference_digest, earlier.recipe_digest) == digests:

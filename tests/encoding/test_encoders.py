@@ -126,3 +126,10 @@ def test_a_full_disk_is_explained(tmp_path, capfd, name):
     with pytest.raises(PeaqxError, match=r"No space|disk full"):
         (ENCODERS | ANCHORS)[name].code(coder_input(tmp_path, music(0.3)), 64, Path("/dev/full"))
     assert capfd.readouterr().err == ""
+
+
+def test_coding_ends_once_the_sweep_is_stopped(tmp_path):
+    given = coder_input(tmp_path, music(0.3))
+    given.stop.set()
+    with pytest.raises(PeaqxError, match="was stopped"):
+        coded(given, "mp2", 64)

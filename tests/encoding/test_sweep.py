@@ -118,6 +118,12 @@ def test_odd_names_come_back_from_the_manifest_and_are_no_formulas(tmp_path, out
     assert {'="=1+1"', '="-rf"', '="@x"'} <= {row["item"] for row in rows(out)}
 
 
+def test_the_path_of_a_reference_inside_the_folder_is_no_formula(out):
+    corpus = peaqx.sweep(reference(out / "=a.wav"), MP2, out)
+    assert [row["reference"] for row in rows(out)] == ["./=a.wav"]
+    assert corpus.reference_path.item() == str(out / "=a.wav")
+
+
 def test_what_cannot_be_coded_spoils_nothing_else(refs, out):
     (refs / "broken.wav").write_text("no audio")
     reference(refs / "six.wav", channels=6)
@@ -220,6 +226,7 @@ def test_memory_does_not_grow_with_duration(tmp_path):
         (["opus"], {}, "Give the codecs"),
         ({}, {}, "Give the codecs"),
         (MP2, {"workers": 0}, "workers"),
+        (MP2, {"encoders": "x {input} {output}"}, "Programs go by codec"),
         (MP2, {"timeout": 0}, "timeout"),
         (MP2, {"encoders": {"x": "x {input} {output}"}}, "no bitrates"),
         (MP2, {"decoders": {"mp2": "x {input} {output}"}}, "no encoder"),
