@@ -44,9 +44,8 @@ class Pairing:
         self.start = max(0, -self.lag)
         self.channels = max(reference.channels, test.channels)
         self._measured = MeasuredPair(reference, test, alignment, align, self.start)
-        self.reference: Signal = View(reference, self._channels_of(reference))
-        shifted = View(test, self._channels_of(test), self.lag)
-        self.test: Signal = _MeasuredTest(shifted, self._measured, align and alignment.inverted)
+        self.reference = View(reference, self._channels_of(reference))
+        self.test = _MeasuredTest(test, self._channels_of(test), self.lag, self._measured)
 
     def findings(self, stop: int) -> list[Finding]:
         """What is wrong with the pair, once it has been read to the reference's sample `stop`."""
@@ -75,14 +74,17 @@ def pair_up(
 class _MeasuredTest(View):
     """The test as the engine reads it. Each read lets the checks' measurements catch up."""
 
-    def __init__(self, source: Signal, measured: MeasuredPair, invert: bool) -> None:
-        super().__init__(source)
-        self._measured, self._invert = measured, invert
+    def __init__(
+        self, source: Signal, channels: list[int] | None, lag: int, measured: MeasuredPair
+    ) -> None:
+        super().__init__(source, channels, lag)
+        self._measured = measured
 
     def read(self, start: int, stop: int) -> Array:
-        self._measured.advance(start)
+        pair = self._measured
+        pair.advance(start)
         samples = super().read(start, stop)
-        return -samples if self._invert else samples
+        return -samples if pair.is_aligned and pair.alignment.inverted else samples
 
 
 def _chosen_channels(signal: Signal, channels: Sequence[int] | None) -> Signal:

@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from typing import Protocol
 
-import numpy as np
-
 from peaqx.errors import PeaqxError
 from peaqx.findings import Finding
 from peaqx.units import Array
@@ -17,14 +15,16 @@ class Signal(Protocol):
     Attributes:
         name: What messages call it.
         channels: How many it has.
-        length: Samples per channel as far as is known. Only a short `read` proves the end.
         warnings: What reading has revealed so far, such as a truncated file.
     """
 
     name: str
     channels: int
-    length: int
     warnings: list[Finding]
+
+    @property
+    def length(self) -> int:
+        """Samples per channel as far as is known. Only a short `read` proves the end."""
 
     def read(self, start: int, stop: int) -> Array:
         """Samples `start` to `stop` as (channel, time), fewer at the end. Do not write to them.
@@ -61,7 +61,8 @@ class View:
     Args:
         source: The whole signal.
         channels: The source's channel for each of the view's own. One may be given twice.
-        start: The source's sample that becomes sample 0. If it is negative, silence comes first.
+        start: The source's sample that becomes sample 0. If it is negative, the view must be
+            read from `-start` on.
         stop: The source's sample before which the view ends.
     """
 
@@ -79,25 +80,20 @@ class View:
         self._source, self._start, self._stop = source, start, stop
         self._rows = slice(None) if chosen == everything else chosen  # A slice makes no copy.
         self.name, self.channels, self.warnings = source.name, len(chosen), source.warnings
-        self._update_length()
+
+    @property
+    def length(self) -> int:
+        return max(0, self._clipped(self._source.length) - self._start)
 
     def read(self, start: int, stop: int) -> Array:
-        start, stop = start + self._start, stop + self._start
-        if self._stop is not None:
-            stop = min(stop, self._stop)
-        samples = self._source.read(max(start, 0), max(stop, start, 0))[self._rows]
-        self._update_length()
-        if start < 0:
-            silence = max(0, min(stop, 0) - start)
-            return np.pad(samples, ((0, 0), (silence, 0)))
-        return samples
+        start, stop = start + self._start, self._clipped(stop + self._start)
+        return self._source.read(start, max(start, stop))[self._rows]
 
     def close(self) -> None:
         self._source.close()
 
-    def _update_length(self) -> None:
-        end = self._source.length if self._stop is None else min(self._source.length, self._stop)
-        self.length = max(0, end - self._start)
+    def _clipped(self, position: int) -> int:
+        return position if self._stop is None else min(position, self._stop)
 
 
 def missing_channel(signal: Signal, channels: Sequence[int]) -> PeaqxError:

@@ -1,7 +1,6 @@
 """A rough lag from the rise and fall of the level. It is cheap, and needs no matching waveform."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -50,37 +49,32 @@ class EnvelopeMatch:
         return self.is_unambiguous or self.strength >= 0.5
 
 
-class Envelope:
+def envelope_of(energy: Array) -> Array:
     """How a signal's level changes, as (band, hop), from its energy in the same shape."""
+    if energy.shape[1] < len(_SMOOTHING):
+        return energy[:, :0]
+    # The mean over 10 ms takes out most of the ripple at a voice's pitch.
+    smooth = np.stack([np.convolve(band, _SMOOTHING, "valid") for band in energy])
+    # Compressed, so that no single event decides; not to a logarithm, or silence would.
+    level = np.sqrt(np.sqrt(smooth))
+    return level[:, 2:] - level[:, :-2]
 
-    def __init__(self, energy: Array) -> None:
-        # Compressed, so that no single event decides; not to a logarithm, or silence would.
-        level = np.sqrt(np.sqrt(_smoothed(energy)))
-        self.slopes = level[:, 2:] - level[:, :-2]
-        self._spectra: dict[int, Array] = {}  # That of the last FFT length, for the next test.
 
-    @cached_property
-    def norm(self) -> float:
-        return float(np.sqrt(np.einsum("bt,bt", self.slopes, self.slopes)))
-
-    def match(self, test: "Envelope", reach: int) -> EnvelopeMatch:
-        """Where, within `reach` samples, `test` fits best."""
-        if not self.norm or not test.norm:
-            return EnvelopeMatch()
-        hops, test_hops = self.slopes.shape[1], test.slopes.shape[1]
-        early, late = min(reach // HOP + 1, hops), min(reach // HOP + 1, test_hops)
-        size = fast_length(max(hops + late, test_hops + early) + 1)
-        if size not in self._spectra:
-            self._spectra = {size: rfft(self.slopes, size).conj()}
-        product = (rfft(test.slopes, size) * self._spectra[size]).sum(axis=0)
-        curve = np.roll(np.fft.irfft(product, size), early)[: early + late + 1]
-        top = int(curve.argmax())
-        if curve[top] <= 0:
-            return EnvelopeMatch()
-        lag = round((_vertex(curve, top) - early) * HOP)
-        return EnvelopeMatch(
-            lag, float(curve[top]) / (self.norm * test.norm), second_peak(curve, top)
-        )
+def match_envelopes(reference: Array, test: Array, reach: int) -> EnvelopeMatch:
+    """Where, within `reach` samples, the test's envelope fits the reference's best."""
+    scale = _norm(reference) * _norm(test)
+    if not scale:
+        return EnvelopeMatch()
+    hops, test_hops = reference.shape[1], test.shape[1]
+    early, late = min(reach // HOP + 1, hops), min(reach // HOP + 1, test_hops)
+    size = fast_length(max(hops + late, test_hops + early) + 1)
+    product = (rfft(test, size) * rfft(reference, size).conj()).sum(axis=0)
+    curve = np.roll(np.fft.irfft(product, size), early)[: early + late + 1]
+    top = int(curve.argmax())
+    if curve[top] <= 0:
+        return EnvelopeMatch()
+    lag = round((_vertex(curve, top) - early) * HOP)
+    return EnvelopeMatch(lag, float(curve[top]) / scale, second_peak(curve, top))
 
 
 def hop_energies(samples: Array) -> Array:
@@ -102,11 +96,8 @@ def band_energies(samples: Array) -> Array:
     return np.concatenate(parts).T
 
 
-def _smoothed(energy: Array) -> Array:
-    """The mean over 10 ms, which takes out most of the ripple at a voice's pitch."""
-    if energy.shape[1] < len(_SMOOTHING):
-        return energy[:, :0]
-    return np.stack([np.convolve(band, _SMOOTHING, "valid") for band in energy])
+def _norm(envelope: Array) -> float:
+    return float(np.sqrt(np.einsum("bt,bt", envelope, envelope)))
 
 
 def _vertex(curve: Array, top: int) -> float:

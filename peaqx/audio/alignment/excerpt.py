@@ -7,7 +7,7 @@ from itertools import count
 import numpy as np
 
 from peaqx.audio.alignment.correlation import inner
-from peaqx.audio.alignment.envelope import HOP, Envelope, band_energies, hop_energies
+from peaqx.audio.alignment.envelope import HOP, band_energies, envelope_of, hop_energies
 from peaqx.audio.alignment.probes import PROBE
 from peaqx.audio.signal import Signal
 from peaqx.units import RATE, Array
@@ -60,12 +60,12 @@ class Excerpt:
         return Excerpt(self.mix[None], self.start, self.stop)
 
     @cached_property
-    def envelope(self) -> Envelope:
-        return Envelope(self.energies.sum(axis=0, keepdims=True))
+    def envelope(self) -> Array:
+        return envelope_of(self.energies.sum(axis=0, keepdims=True))
 
     @cached_property
-    def band_envelope(self) -> Envelope:
-        return Envelope(band_energies(self.mix))
+    def band_envelope(self) -> Array:
+        return envelope_of(band_energies(self.mix))
 
     def only(self, channel: int) -> "Excerpt":
         return Excerpt(self.samples[channel : channel + 1], self.start, self.stop)

@@ -3,7 +3,6 @@
 A probe's *curve* is its correlation against the offset from that lag. Curves can be averaged.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -59,11 +58,10 @@ def window_at(samples: Array, start: int) -> Array:
     return window
 
 
-def spectra_of(windows: Sequence[Array]) -> Array:
-    """The (probe, bin) spectra of windows."""
-    tapered = np.empty((len(windows), PROBE), np.float32)
-    for row, window in zip(tapered, windows, strict=True):
-        np.multiply(window, _WINDOW, out=row)
+def spectra_of(windows: Array | list[Array]) -> Array:
+    """The (..., bin) spectra of (..., time) windows."""
+    tapered = np.array(windows, np.float32, order="C")
+    tapered *= _WINDOW
     return rfft(tapered)
 
 

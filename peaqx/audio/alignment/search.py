@@ -16,7 +16,7 @@ import soxr
 
 from peaqx.audio.alignment import correlation
 from peaqx.audio.alignment.correlation import fit_at
-from peaqx.audio.alignment.envelope import HOP
+from peaqx.audio.alignment.envelope import HOP, match_envelopes
 from peaqx.audio.alignment.excerpt import LONGEST_LAG, Excerpt, Excerpts
 from peaqx.audio.alignment.probes import PROBE, Peak, cross_spectra, curves_of, peak_of, spectra_at
 from peaqx.audio.signal import Signal
@@ -101,7 +101,7 @@ def _align(reference: Excerpt, test: Excerpt) -> Alignment:
         return Alignment(Basis.NOTHING)
     if _are_equal(reference.samples, test.samples):
         return Alignment(Basis.WAVEFORM)
-    rough = reference.envelope.match(test.envelope, LONGEST_LAG)
+    rough = match_envelopes(reference.envelope, test.envelope, LONGEST_LAG)
     if rough.is_worth_probing:
         probes = _Probes(reference, test, rough.lag, _FEW_PROBES)
         if probes.peak.is_decisive:
@@ -118,7 +118,7 @@ def _align_in_doubt(reference: Excerpt, test: Excerpt) -> Alignment:
     """For loops and tones, vocoders, heavy noise, cuts, and files that are no pair."""
     channel = reference.loudest_channel
     samples = reference.samples[channel]
-    bands = reference.band_envelope.match(test.band_envelope, LONGEST_LAG)
+    bands = match_envelopes(reference.band_envelope, test.band_envelope, LONGEST_LAG)
     by_envelope = Alignment(Basis.NOTHING)
     if bands.shows_relation:
         # A lag within the envelope's own uncertainty is no reason to move the test.

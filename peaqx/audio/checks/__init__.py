@@ -4,7 +4,7 @@ Read in this order:
 
 - `check_pair`: the entry. It lists the checks, and says how to add one.
 - `measurements`: `MeasuredPair`, all that a check can look at.
-- `timing`, `silence`, `levels`, `channels`, `bandwidth`, `coverage`: the checks, by subject.
+- `timing`, `silence`, `levels`, `channels`, `bandwidth`: the checks, by subject.
 - `lag_tracking`: following the lag through a pair, for `timing`.
 
 Findings on a single file come from `decoding`. Those that rest on PEAQ's own limits, such as

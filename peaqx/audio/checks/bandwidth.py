@@ -39,8 +39,6 @@ def _cutoff_hz(spectrum: Array) -> float | None:
 
     A dull recording is not band-limited: it sinks slowly into its own noise.
     """
-    if not spectrum.any():
-        return None
     levels = 10 * np.log10(rows_of(spectrum, _STEP_BINS).sum(axis=1) + 1e-30)
     levels -= levels.max()
     floor = np.median(levels[_WIDE:_TOP])

@@ -11,7 +11,7 @@ A check should not read the signals from their start, which would decode a long 
 needs a new sum over the samples, add that to `MeasuredPair`.
 """
 
-from peaqx.audio.checks import bandwidth, channels, coverage, levels, silence, timing
+from peaqx.audio.checks import bandwidth, channels, levels, silence, timing
 from peaqx.audio.checks.measurements import MeasuredPair
 from peaqx.findings import Finding, Kind, mask_of
 
@@ -28,7 +28,7 @@ def check_pair(pair: MeasuredPair) -> list[Finding]:
     if pair.reference_has_sound:
         found += silence.check_silent_test(pair)
         found += bandwidth.check_bandwidth(pair)
-    found += coverage.check_coverage(pair)
+    found += timing.check_coverage(pair)
     found += channels.check_mono(pair)
 
     of_files = [*pair.reference.warnings, *pair.test.warnings]

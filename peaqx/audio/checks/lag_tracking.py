@@ -116,9 +116,8 @@ class LagTracker:
         if not (best and best.is_decisive):
             # The best of many lags must beat the present one by more than luck can.
             enough = _heights_at_lag(curves).mean() + _MARGIN
-            good = [
-                one for one in (best, self._distant_lag(points)) if one and one.height >= enough
-            ]
+            candidates = best, self._distant_lag(points)
+            good = [one for one in candidates if one and one.height >= enough]
             best = max(good, key=lambda one: one.height, default=None)
         if best is None:
             return False

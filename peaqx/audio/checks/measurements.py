@@ -143,7 +143,7 @@ class MeasuredPair:
         if count:
             groups = np.array_split(np.arange(count), min(_SPECTRA_PER_BATCH, count))
             loudest = [group[reference_energies.sum(axis=0)[group].argmax()] for group in groups]
-            self._add_spectra(_spectra(reference[:, loudest]), _spectra(test[:, loudest]))
+            self._add_spectra(spectra_of(reference[:, loudest]), spectra_of(test[:, loudest]))
 
     def _add_spectra(self, reference: Array, test: Array) -> None:
         """Both are (channel, window, bin)."""
@@ -202,11 +202,6 @@ def _windows(samples: Array) -> Array:
     if not windows.size or (np.abs(few.mean(axis=1)) <= 0.2 * few.std(axis=1)).all():
         return windows
     return windows - windows.mean(axis=2, keepdims=True)
-
-
-def _spectra(windows: Array) -> Array:
-    """From (channel, window, time) to (channel, window, bin)."""
-    return spectra_of(list(windows.reshape(-1, PROBE))).reshape(*windows.shape[:2], -1)
 
 
 def _inner_products(channels: list[Array]) -> Array:

@@ -52,9 +52,8 @@ def check_silent_stretches(pair: MeasuredPair) -> Iterator[Finding]:
     muted |= _long_runs(test < _DUCKED * reference * gain) & (reference > loud_for_reference)
     missed = loud & muted
     counts = missed.sum(axis=1)
-    if not (
-        counts >= np.clip(_MISSED_SHARE * loud.sum(axis=1), _FEWEST_MISSED, MANY_WINDOWS)
-    ).any():
+    too_many = np.clip(_MISSED_SHARE * loud.sum(axis=1), _FEWEST_MISSED, MANY_WINDOWS)
+    if (counts < too_many).all():
         return
 
     channel = int(counts.argmax())

@@ -1,11 +1,16 @@
-"""Checks of a pair's timing: a lag that is left in, that changes, or that could not be found."""
+"""Checks of a pair's timing.
+
+A lag may be left in, change, or not be found, and the test may start late or end early.
+"""
 
 from collections.abc import Iterator
 
 from peaqx.audio.alignment.search import Basis
-from peaqx.audio.checks.measurements import MeasuredPair
+from peaqx.audio.checks.measurements import MANY_WINDOWS, MeasuredPair, sound_in
 from peaqx.findings import Finding, Kind
 from peaqx.units import RATE
+
+_MOST_SHARE, _MOST_SAMPLES = 0.1, 10 * RATE  # Of faint sound, that may go unscored.
 
 
 def check_unaligned(pair: MeasuredPair) -> Iterator[Finding]:
@@ -55,4 +60,25 @@ def check_lag(pair: MeasuredPair) -> Iterator[Finding]:
             Kind.envelope_only,
             "The waveform is not preserved, only its envelope, which gives the lag to about 2 ms. "
             "PEAQ was not built for such codecs.",
+        )
+
+
+def check_coverage(pair: MeasuredPair) -> Iterator[Finding]:
+    """The reference has sound before the test starts or after it ends: much, or some loud."""
+    if pair.stop <= pair.start:
+        return
+    before, after = pair.sound_before, sound_in(pair.reference, pair.stop)
+    length = pair.reference.length  # Reading on has put a coded file's length right.
+    missed = {
+        "starts late": pair.start if before.is_audible else 0,
+        "ends early": max(0, length - pair.stop) if after.is_audible else 0,
+    }
+    total = sum(missed.values())
+    is_long = total > min(_MOST_SHARE * length, _MOST_SAMPLES)
+    if is_long or before.loud_windows + after.loud_windows >= MANY_WINDOWS:
+        how = " and ".join(words for words, samples in missed.items() if samples)
+        yield Finding(
+            Kind.unscored,
+            f"{total / length:.0%} of the reference ({total / RATE:.2f} of "
+            f"{length / RATE:.2f} s) goes unscored: the test {how}.",
         )

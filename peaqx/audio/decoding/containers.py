@@ -30,24 +30,30 @@ _PLACEHOLDERS = (range(0x7EFF_0000, 0x8001_0000), range(0xFFFF_0000, 1 << 32))
 
 
 def parts_of(file: FileReader) -> list[FileReader]:
-    """The files that were joined end to end to make this one, mostly one, less leading tags."""
+    """The files that were joined end to end to make this one, mostly one, less their tags."""
     first = _after_tags(file, 0)
     joins = _ogg_joins if file.at(first, 4) == b"OggS" else _counted_joins
     edges = pairwise([0, *joins(file, first), file.size])
-    return [file.part(min(_after_tags(file, start), stop), stop) for start, stop in edges]
+    parts = [file.part(min(_after_tags(file, start), stop), stop) for start, stop in edges]
+    for part in parts:
+        _drop_end_tags(part)
+    return parts
 
 
-def drop_end_tags(file: FileReader, audio_end: int) -> None:
+def _drop_end_tags(file: FileReader) -> None:
     """Taggers add ID3 and APE tags to any format, and most decoders take them for audio.
 
-    The bytes before `audio_end` are known to be samples, whatever they look like.
+    The bytes that the header counts as samples are kept, whatever they look like.
     """
-    if (stop := file.size - _ID3V1_BYTES) >= max(1, audio_end) and file.at(stop, 3) == b"TAG":
+    audio_end, data = 1, data_size_of(file)
+    if data and data.promised is not None and not data.is_cut:
+        audio_end = max(1, file.size - data.present + data.promised - 1)  # It may lack a pad byte.
+    if (stop := file.size - _ID3V1_BYTES) >= audio_end and file.at(stop, 3) == b"TAG":
         file.size = stop
     footer = file.at(file.size - _APE_FOOTER_BYTES, _APE_FOOTER_BYTES)
     if footer.startswith(b"APETAGEX"):
         size = int.from_bytes(footer[12:16], "little") + _APE_FOOTER_BYTES * (footer[23] >> 7)
-        file.size -= size if file.size - size >= max(1, audio_end) else 0
+        file.size -= size if file.size - size >= audio_end else 0
 
 
 def ends_in_id3v2(file: FileReader, start: int, stop: int) -> bool:

@@ -13,7 +13,7 @@ import numpy as np
 
 from peaqx.audio.decoding.containers import ogg_is_cut
 from peaqx.audio.decoding.decoder import Header, as_floats, changes_format, truncated
-from peaqx.audio.decoding.timestamps import TimedFrame, Timeline, TimestampPrecision
+from peaqx.audio.decoding.timestamps import TimedFrame, Timeline
 from peaqx.audio.decoding.tracks import decoder_for, findings_on, first_track
 from peaqx.errors import PeaqxError
 from peaqx.files.reading import FileReader
@@ -31,7 +31,7 @@ _NO_OTHER_FILES = {"format_whitelist": _CONTAINERS, "protocol_whitelist": "none"
 _LENIENT_TAGS: dict[str, Any] = (
     {"metadata_errors": "replace"} if av.__version__.startswith("18.") else {}
 )
-_LOSSLESS_CONTAINERS = ("flac", "wv", "tta", "ape")
+_WITH_EXACT_DURATION = ("ape", "flac", "mov", "tta", "wv")
 _BARE_STREAMS = ("ac3", "eac3", "mp3")
 _PADDING_SECONDS = 0.15  # What a container's duration may count beyond the audio.
 _ADTS_HEADER_BYTES = 7
@@ -58,7 +58,6 @@ class FFmpegDecoder:
         self._shift: float | None = None
         self._packet_sizes: set[int] = set()
         self._last_packet_is_whole = True
-        self._ogg_is_cut = ogg_is_cut(file)
         self._container: Any = _open(file, to_the_end)
         self._format = self._container.format.name.split(",")[0]
         self._decoded_seconds = self._failed_seconds = 0.0
@@ -98,18 +97,22 @@ class FFmpegDecoder:
                 "program plays it, convert it to WAV with that."
             )
         rate, channels = first.sample_rate, first.layout.nb_channels
-        kind = f"{self._format} {self._stream.codec_context.codec.canonical_name}".upper()
-        problems = [truncated(name)] if self._ogg_is_cut else []
+        codec = self._stream.codec_context.codec.canonical_name
+        problems = [truncated(name)] if ogg_is_cut(self._file) else []
         problems += findings_on(name, self._stream, self._first_packet)
         length = round(self._stated_seconds() * rate)
-        self.header = Header(rate, channels, length, kind, tuple(problems))
+        self.header = Header(
+            rate, channels, length, f"{self._format} {codec}".upper(), tuple(problems)
+        )
         self._tick = float(self._stream.time_base * rate)
-        precision = TimestampPrecision(
-            self._tick if self._format in _TIMED_CONTAINERS else 1,
-            _VORBIS_SLACK if kind.endswith("VORBIS") else 0,
+        self._timeline = Timeline(
+            name,
+            rate,
+            self.warnings,
+            tick=self._tick if self._format in _TIMED_CONTAINERS else 1,
+            slack=_VORBIS_SLACK if codec == "vorbis" else 0,
             trust_first=self._format != "mov",  # With no edit list, it is moved back to 0.
         )
-        self._timeline = Timeline(name, rate, precision, self.warnings)
         self._pieces = self._timeline.pieces(map(self._timed_frame, chain([first], frames)))
         self._next = next(self._pieces)
 
@@ -168,10 +171,9 @@ class FFmpegDecoder:
         if (frame.sample_rate, frame.layout.nb_channels) != (self.header.rate, channels):
             raise changes_format(self._file.label, self._decoded_seconds)
         samples = frame.to_ndarray()
-        return TimedFrame(
-            samples if frame.format.is_planar else samples.reshape(-1, channels).T,
-            self._start_of(frame),
-        )
+        if not frame.format.is_planar:
+            samples = samples.reshape(-1, channels).T
+        return samples, self._start_of(frame)
 
     def _start_of(self, frame: Any) -> float | None:
         """The timestamp in samples. Without true ones, only a packet that failed leaves a gap."""
@@ -199,14 +201,12 @@ class FFmpegDecoder:
             return bool(self._stream.start_time)  # Set by the tag that also counts the frames.
         if self._format == "matroska":
             return len(self._container.streams) == 1 and not self._stream.duration
-        return self._format in ("mov", *_LOSSLESS_CONTAINERS)
+        return self._format in _WITH_EXACT_DURATION
 
     def _faults_at_end(self) -> list[Finding]:
         name, rate = self._file.label, self.header.rate
         held, promised = self._timeline.position / rate, self.header.frames / rate
         missing = promised - held - self._timeline.closed_up / rate
-        if self._ogg_is_cut:
-            return []
         if self._promises_its_duration() and missing > _PADDING_SECONDS:
             return [truncated(name, held, promised)]
         return [] if self._last_packet_is_whole else [truncated(name, held)]

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import soundfile
 
-from peaqx.audio.decoding.containers import DataSize, data_size_of, drop_end_tags, parts_of
+from peaqx.audio.decoding.containers import DataSize, data_size_of, parts_of
 from peaqx.audio.decoding.decoder import (
     Decoder,
     Header,
@@ -25,17 +25,7 @@ from peaqx.units import Array
 def open_decoder(file: FileReader) -> Decoder:
     """A decoder at the start of the file's audio. Raises `PeaqxError` if there is none."""
     parts = parts_of(file)
-    for part in parts:
-        drop_end_tags(part, _end_of_samples(part))
     return _open_part(parts[0]) if len(parts) == 1 else _ChainDecoder(parts)
-
-
-def _end_of_samples(part: FileReader) -> int:
-    """Where the header says that they end, or 0 if it does not, or the part stops before that."""
-    size = data_size_of(part)
-    if size is None or size.promised is None or size.is_cut:
-        return 0
-    return part.size - size.present + size.promised - 1  # A pad byte may be missing.
 
 
 def _open_part(part: FileReader) -> Decoder:
@@ -97,12 +87,9 @@ class _ChainDecoder:
         problems = [Finding(Kind.chained, text)]
         for part in parts:
             lost = Finding(Kind.damaged, f"{part.label} is damaged, and was left out.")
-            problems += _of_new_kinds(
-                headers[part].problems if part in headers else [lost], problems
-            )
-        self.header = replace(
-            _joined_header(name, list(headers.values())), problems=tuple(problems)
-        )
+            of_part = headers[part].problems if part in headers else [lost]
+            problems += _of_new_kinds(of_part, problems)
+        self.header = _joined_header(name, list(headers.values()), problems)
         self.warnings: list[Finding] = []
         self._waiting = iter(headers)
         self._decoder = _open_part(next(self._waiting))
@@ -130,13 +117,13 @@ def _header_of(part: FileReader) -> Header | None:
         return None
 
 
-def _joined_header(name: str, headers: list[Header]) -> Header:
+def _joined_header(name: str, headers: list[Header], problems: list[Finding]) -> Header:
     first, frames = headers[0], 0
     for header in headers:
         if (header.rate, header.channels) != (first.rate, first.channels):
             raise changes_format(f"{name}, a chain of streams,", frames / first.rate)
         frames += header.frames
-    return replace(first, frames=frames)
+    return replace(first, frames=frames, problems=tuple(problems))
 
 
 def _of_new_kinds(found: Iterable[Finding], known: list[Finding]) -> list[Finding]:

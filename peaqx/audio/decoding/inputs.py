@@ -79,12 +79,11 @@ class FileInput:
         file = FileReader(self.path, self.storage_options)
         with ExitStack() as on_failure:
             on_failure.callback(file.close)
-            signal: Signal = Stream(self.name, lambda: open_decoder(file), file.close)
-            on_failure.callback(signal.close)
-            if (self.channels, self.start, self.stop) != (None, 0, None):
-                signal = View(signal, self.channels, self.start, self.stop)
+            stream = Stream(self.name, lambda: open_decoder(file), file.close)
+            on_failure.callback(stream.close)
+            part = View(stream, self.channels, self.start, self.stop)
             on_failure.pop_all()
-        return signal
+        return part
 
     def fingerprint(self) -> str:
         return f"{fingerprint_of(self.path, self.storage_options)} {self.selection}"

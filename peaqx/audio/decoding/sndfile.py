@@ -73,7 +73,7 @@ class SndfileDecoder:
     def problems_at_end(self) -> tuple[Finding, ...]:
         """Look for the last sample, since a FLAC header does not tell how many bytes follow."""
         try:
-            if self._sound.format == "FLAC" and self.header.frames:
+            if self._sound.format == "FLAC":
                 self._sound.seek(self.header.frames - 1)
         except soundfile.SoundFileError:
             self._file.check()

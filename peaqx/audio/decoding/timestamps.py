@@ -2,9 +2,9 @@
 
 from collections import deque
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from itertools import accumulate, chain
 from statistics import median
-from typing import NamedTuple
 
 import numpy as np
 
@@ -17,28 +17,11 @@ _FEWEST_BEFORE_OVERLAP = 4  # Fewer frames may all have been stamped late.
 _SLACK_SECONDS = 0.002  # A smaller jump in the timestamps is no gap.
 _CLOCK_ERROR = 1e-3  # A recorder's clock may run this much faster or slower than its converter.
 
-
-class TimedFrame(NamedTuple):
-    """A decoded frame's (channel, time) samples, and its timestamp in samples, if it has one."""
-
-    samples: Array
-    start: float | None
+TimedFrame = tuple[Array, float | None]
+"""A decoded frame's (channel, time) samples, and its timestamp in samples, if it has one."""
 
 
-class TimestampPrecision(NamedTuple):
-    """How exact a track's timestamps are.
-
-    Attributes:
-        tick: Their step, in samples.
-        slack: The jump, in samples, that an undamaged track may have beyond rounding.
-        trust_first: Whether the first frame's timestamp is as true as the others.
-    """
-
-    tick: float
-    slack: float
-    trust_first: bool
-
-
+@dataclass
 class Timeline:
     """Fills gaps with silence. It adds the first, and any time left unfilled, to `warnings`.
 
@@ -47,15 +30,25 @@ class Timeline:
     which tells them apart however often packets are lost.
 
     Attributes:
+        name: What messages call the file.
+        rate: Its sample rate, in Hz.
+        warnings: The decoder's list of findings.
+        tick: The step of the timestamps, in samples.
+        slack: The jump, in samples, that an undamaged track may have beyond rounding.
+        trust_first: Whether the first frame's timestamp is as true as the others.
         position: The samples given so far.
         closed_up: The samples in gaps that were too long to fill, or could not be located.
     """
 
-    def __init__(
-        self, name: str, rate: int, precision: TimestampPrecision, warnings: list[Finding]
-    ) -> None:
-        self._name, self._rate, self._precision, self._warnings = name, rate, precision, warnings
-        self._least_jump = max(_SLACK_SECONDS * rate, 0.99 * precision.tick)
+    name: str
+    rate: int
+    warnings: list[Finding]
+    tick: float
+    slack: float
+    trust_first: bool
+
+    def __post_init__(self) -> None:
+        self._least_jump = max(_SLACK_SECONDS * self.rate, 0.99 * self.tick)
         self._reported: set[str] = set()
         self.position = self.closed_up = 0
 
@@ -73,10 +66,8 @@ class Timeline:
             jump = self._jump(behind, ahead) if number else 0
             if number == 1:
                 jump = self._lost_after_first(jump, packet, packet - previous)
-            elif (
-                is_last and jump < packet - self._least_jump
-            ):  # No frame follows to rule out jitter.
-                jump = 0
+            elif is_last and jump < packet - self._least_jump:
+                jump = 0  # No frame follows to rule out jitter.
             if jump:
                 count = self._in_whole_packets(jump, packet)
                 behind = deque((offset + count for offset in behind), _NEIGHBOURS)
@@ -104,17 +95,17 @@ class Timeline:
 
     def _tolerance(self, jitter: float) -> float:
         """The largest change of offset that may be chance. The slack allows for some jitter."""
-        return max(self._least_jump, self._precision.slack, 2 * jitter - self._precision.slack)
+        return max(self._least_jump, self.slack, 2 * jitter - self.slack)
 
     def _lost_after_first(self, jump: float, packet: int, delay: int) -> float:
         """Whole packets only: the first timestamp may count the `delay` that was cut off."""
-        is_loss = self._precision.trust_first and jump > delay + self._least_jump
+        is_loss = self.trust_first and jump > delay + self._least_jump
         return (jump + self._least_jump) // packet * packet if is_loss else 0
 
     def _in_whole_packets(self, jump: float, length: int) -> int:
         """Matroska rounds its timestamps to 1 ms, but what is lost is mostly whole packets."""
         packets = round(jump / length) * length
-        return packets if packets and abs(packets - jump) < self._precision.tick else round(jump)
+        return packets if packets and abs(packets - jump) < self.tick else round(jump)
 
     def _report_remainder(self, drift: "_Drift", packet: int) -> None:
         """Compare the last timestamps with the samples given, for losses with no clear jump."""
@@ -122,18 +113,16 @@ class Timeline:
         if abs(drift.total) <= least:
             return
         self.closed_up += max(0, round(drift.total))
-        how, cause = (
-            ("more", "packets are lost") if drift.total > 0 else ("less", "packets overlap")
-        )
+        how, cause = ("more", "are lost") if drift.total > 0 else ("less", "overlap")
         text = (
-            f"{self._name} has timestamps that span {abs(drift.total) / self._rate:.3f} s {how} "
-            f"than the {self.position / self._rate:.2f} s that were decoded, as when {cause}. "
-            "They do not show where, so this was not corrected."
+            f"{self.name} has timestamps that span {abs(drift.total) / self.rate:.3f} s {how} "
+            f"than the {self.position / self.rate:.2f} s that were decoded, as when packets "
+            f"{cause}. They do not show where, so this was not corrected."
         )
-        self._warnings.append(Finding(Kind.timestamp_gaps, text))
+        self.warnings.append(Finding(Kind.timestamp_gaps, text))
 
     def _fill(self, count: int, like: Array) -> Iterator[Array]:
-        seconds = count / self._rate
+        seconds = count / self.rate
         if count < 0:
             self._report("an overlap", -seconds, "as when files are joined. All samples were kept.")
         elif seconds > _LONGEST_GAP_SECONDS:
@@ -142,8 +131,8 @@ class Timeline:
         else:
             explanation = "It was filled with silence, like any later gap that could be located."
             self._report("a gap", seconds, f"as when packets are lost. {explanation}")
-            for start in range(0, count, self._rate):
-                silence = np.zeros((len(like), min(self._rate, count - start)), np.float32)
+            for start in range(0, count, self.rate):
+                silence = np.zeros((len(like), min(self.rate, count - start)), np.float32)
                 self.position += silence.shape[1]
                 yield silence
 
@@ -151,10 +140,10 @@ class Timeline:
         if what not in self._reported:
             self._reported.add(what)
             text = (
-                f"{self._name} has {what} of {seconds:.3f} s in its timestamps at "
-                f"{self.position / self._rate:.2f} s, {explanation}"
+                f"{self.name} has {what} of {seconds:.3f} s in its timestamps at "
+                f"{self.position / self.rate:.2f} s, {explanation}"
             )
-            self._warnings.append(Finding(Kind.timestamp_gaps, text))
+            self.warnings.append(Finding(Kind.timestamp_gaps, text))
 
 
 class _Drift:
@@ -181,12 +170,14 @@ def _with_offsets(frames: Iterable[TimedFrame]) -> Iterator[tuple[Array, deque[f
     waiting: deque[Array] = deque()
     offsets: deque[float] = deque()
     count, offset = 0, 0.0
-    for frame in chain(frames, [None]):
-        if frame is not None:
-            offset = offset if frame.start is None else frame.start - count
-            count += frame.samples.shape[1]
-            waiting.append(frame.samples)
-            offsets.append(offset)
-        while len(waiting) > (0 if frame is None else _NEIGHBOURS):
+    for samples, start in frames:
+        offset = offset if start is None else start - count
+        count += samples.shape[1]
+        waiting.append(samples)
+        offsets.append(offset)
+        if len(waiting) > _NEIGHBOURS:
             yield waiting.popleft(), offsets
             offsets.popleft()
+    for samples in waiting:
+        yield samples, offsets
+        offsets.popleft()

@@ -2,6 +2,7 @@ import struct
 
 import numpy as np
 import pytest
+import soundfile
 
 from peaqx import PeaqxError
 from peaqx.audio.decoding.inputs import read_header
@@ -53,6 +54,27 @@ def test_a_chain_names_a_bad_part_and_keeps_the_others(tmp_path):
     assert len(samples) == 2 * len(FLOATS)
     assert kinds(warnings) == [Kind.chained, Kind.damaged]
     assert warnings[1].text.startswith("part 2 of")
+
+
+def test_a_chain_without_a_good_part_is_refused(tmp_path):
+    stub = made(tmp_path / "part", "vorbis").read_bytes()[:200]
+    with pytest.raises(PeaqxError, match="none of its 2 parts can be decoded"):
+        read(joined(tmp_path / "all", stub, stub))
+
+
+def test_a_stream_that_changes_its_channels_is_refused(tmp_path):
+    parts = [tmp_path / "stereo", tmp_path / "mono"]
+    for part, samples in zip(parts, (FLOATS, FLOATS[:, 0]), strict=True):
+        soundfile.write(part, samples, 48000, format="MP3")
+        part.write_bytes(part.read_bytes().replace(b"Xing", bytes(4), 1))
+    with pytest.raises(PeaqxError, match=r"all changes its sample rate or its channels after 2\."):
+        read(joined(tmp_path / "all", *parts))
+
+
+@pytest.mark.parametrize("kind", ["wav", "w64", "caf", "m4a"])
+def test_a_file_that_ends_within_its_header_is_refused(tmp_path, kind):
+    with pytest.raises(PeaqxError, match=r"empty|damaged"):
+        read(joined(tmp_path / "a", made(tmp_path / "whole", kind).read_bytes()[:38]))
 
 
 def test_a_chain_that_changes_its_rate_is_refused(tmp_path):

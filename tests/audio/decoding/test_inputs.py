@@ -177,6 +177,13 @@ def test_tags_need_not_be_utf_8(tmp_path):
     np.testing.assert_array_equal(read(path)[0], whole)
 
 
+def test_mp4_with_nothing_but_its_index_is_refused(coded, tmp_path):
+    content = coded["m4a"].read_bytes()
+    (tmp_path / "a").write_bytes(content[: content.index(b"mdat") + 4])
+    with pytest.raises(PeaqxError, match="holds no audio that can be decoded"):
+        read(tmp_path / "a")
+
+
 def test_mp4_without_its_index_is_called_truncated(tmp_path):
     with pytest.raises(PeaqxError, match="truncated"):
         read(cut(encode(tmp_path / "a", FLOATS, "mp4", "aac"), tmp_path / "b"))
@@ -255,6 +262,7 @@ def test_the_refusal_of_raw_pcm_says_how_to_add_a_header(tmp_path):
     ("samples", "rate", "cause"),
     [
         (FLOATS[:0], 48000, "is empty"),
+        (np.zeros((99, 65)), 48000, "65 channels; peaqx reads 1 to 64"),
         (FLOATS, 48, "sample rate of 48 Hz"),
         (np.append(FLOATS[:, 0], np.nan), 44100, "NaN or infinite samples, the first at 2.177 s"),
         (FLOATS * 32768, 48000, "integer scale"),

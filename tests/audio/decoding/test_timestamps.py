@@ -5,6 +5,7 @@ import av
 import numpy as np
 import pytest
 
+from peaqx.audio.decoding.timestamps import Timeline
 from peaqx.findings import Kind
 from tests.audio.decoding.encoded import (
     FLOATS,
@@ -136,3 +137,12 @@ def test_a_clock_that_jumps_by_an_hour_adds_no_silence(tmp_path):
     samples, [warning] = read(path)
     assert len(samples) == len(FLOATS)
     assert "closed up" in warning.text
+
+
+def test_timestamps_that_go_back_are_told_and_cost_no_samples():
+    starts = [1000 * number - 3000 * (number >= 20) for number in range(40)]
+    timeline = Timeline("a", 48000, [], tick=1, slack=0, trust_first=True)
+    pieces = list(timeline.pieces((np.ones((1, 1000)), start) for start in starts))
+    np.testing.assert_array_equal(np.hstack(pieces), np.ones((1, 40_000)))
+    [warning] = timeline.warnings
+    assert "an overlap of 0.062 s in its timestamps at 0.42 s" in warning.text
