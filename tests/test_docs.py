@@ -13,6 +13,7 @@ from pathlib import Path
 
 import pytest
 
+import peaqx
 from docs import make_variables
 from peaqx.findings import Kind
 
@@ -55,6 +56,13 @@ def test_the_examples_run(page, data, tmp_path):
 def test_links_lead_to_files(page):
     targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text(encoding="utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_source_files_that_a_page_names_exist(page):
+    paths = re.findall(r"`(\w+/[\w/]*\.py)`", page.read_text(encoding="utf-8"))
+    folders = ROOT, Path(peaqx.__file__).parent
+    assert [path for path in paths if not any((one / path).exists() for one in folders)] == []
 
 
 def test_the_readme_lists_every_page():
