@@ -29,7 +29,7 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 from dask.optimization import cull
-from dask.task_spec import Task
+from dask.task_spec import Task, TaskRef
 
 from peaqx.corpus.lazy.origins import (
     CellOrigin,
@@ -42,6 +42,7 @@ from peaqx.corpus.lazy.origins import (
 from peaqx.units import Array
 
 try:
+    from dask.base import clone_key
     from dask.blockwise import Blockwise
     from dask.highlevelgraph import Layer, MaterializedLayer
 except ImportError:
@@ -94,6 +95,26 @@ class _OnDemandLayer(Layer):
         tasks = {task.key: task for task in self._make(sorted(key for key in keys if key in self))}
         outside = {key: set(task.dependencies - tasks.keys()) for key, task in tasks.items()}
         return MaterializedLayer(tasks), outside
+
+    def clone(self, keys: set[Any], seed: Any, bind_to: Any = None) -> tuple[Layer, bool]:
+        """For `dask.graph_manipulation`. The inherited method leaves the old keys within a Task.
+
+        The tasks get new `keys`, and those that need no other task wait for `bind_to`.
+        """
+        tasks = list(self._make(sorted(self.get_output_keys())))
+        shared = {task.key for task in tasks if task.key not in self}
+        new_keys: dict[Any, Any] = {key: clone_key(key, seed) for key in keys | shared}
+        cloned, is_bound = {}, False
+        for task in tasks:
+            key = new_keys.get(task.key, task.key)
+            cloned[key] = task.substitute(new_keys, key)
+            if bind_to is not None and key != task.key and not task.dependencies:
+                cloned[key], is_bound = Task(key, _once_done, TaskRef(bind_to), task), True
+        return MaterializedLayer(cloned), is_bound
+
+
+def _once_done(_awaited: Any, value: Any) -> Any:
+    return value
 
 
 class TaskIndex:

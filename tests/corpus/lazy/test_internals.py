@@ -8,11 +8,14 @@ from pathlib import Path
 import dask.blockwise
 import pytest
 import xarray as xr
+from dask.graph_manipulation import bind, clone
+from numpy.testing import assert_array_equal
 
 import peaqx
 from peaqx.audio.decoding.inputs import FileInput
 from peaqx.corpus.lazy import internals, samples
 from peaqx.corpus.lazy.pairs import pairs_of
+from tests.corpus.trees import count_openings
 from tests.signals import write_corpus
 
 PROBES = internals.layers_work, internals.variables_work
@@ -101,6 +104,31 @@ def test_a_fallback_still_refuses_patterns_that_differ(manifest, fall_back):
     parts = [peaqx.score(corpus, keep="excitation", level=level) for level in (92, 70)]
     with pytest.raises(peaqx.PeaqxError, match="differ in level"):
         peaqx.score(xr.concat([parts[0].isel(item=[0]), parts[1].isel(item=[1])], "item"))
+
+
+ARRAYS = {
+    "samples": lambda c: c.test.data,
+    "edited": lambda c: (c.test - c.reference).data,
+    "scores": lambda c: peaqx.score(c).odg_basic.data,
+}
+
+
+@pytest.mark.parametrize("array_of", ARRAYS.values(), ids=ARRAYS)
+def test_a_clone_has_the_same_values_and_shares_no_task(manifest, array_of):
+    array = array_of(peaqx.open_corpus(manifest))
+    cloned = clone(array)
+    assert_array_equal(cloned.compute(), array.compute())
+    own, other = (set(dask.optimize(one)[0].dask) for one in (cloned, array))
+    assert not own & other
+
+
+@pytest.mark.parametrize("array_of", ARRAYS.values(), ids=ARRAYS)
+def test_a_bound_array_reads_no_file_before_its_turn(manifest, array_of, monkeypatch):
+    array = array_of(peaqx.open_corpus(manifest))
+    expected, events = array.compute(), count_openings(monkeypatch)
+    bound = bind(array, dask.delayed(lambda: events.append("first"))())
+    assert_array_equal(bound.compute(), expected)
+    assert events[0] == "first" != events[-1]
 
 
 WITHOUT_LAYER = """
