@@ -19,9 +19,9 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba import extending
-from numba.core import cgutils
 
 from peaqx.kernels.jit import kernel
+from peaqx.kernels.numba_internals import data_pointer
 from peaqx.units import Array
 
 LANES = 16
@@ -57,7 +57,7 @@ def _is_contiguous_float32(array: Any) -> bool:
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+    data = data_pointer(context, builder, signature.args[0], arguments[0])
     return builder.bitcast(builder.gep(data, [arguments[1]]), _VECTOR.as_pointer())
 
 
@@ -99,7 +99,9 @@ def sqrt(typing: Any, value: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         kind, name = ir.FunctionType(_VECTOR, [_VECTOR]), f"llvm.sqrt.v{LANES}f32"
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
+        declared = [function for function in builder.module.functions if function.name == name]
+        root = declared[0] if declared else ir.Function(builder.module, kind, name)
+        return builder.call(root, arguments)
 
     return _lanes(_lanes), generate
 
@@ -151,18 +153,22 @@ _COLUMN_HELD = (0, 2, 1, 3, 4, 6, 5, 7)
 
 
 @intrinsic
-def _transpose_square(typing: Any, source: Any, target: Any, top: Any, left: Any) -> Any:
-    """Transpose in registers the eight rows and columns that start at `source[top, left]`."""
+def _transpose_square(
+    typing: Any, source: Any, target: Any, widths: Any, top: Any, left: Any
+) -> Any:
+    """Transpose in registers the eight rows and columns that start at `source[top, left]`.
+
+    `widths` are the numbers of columns of the two arrays.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         def address(which: int, row: Any, down: int, column: Any) -> Any:
-            array = context.make_array(source)(context, builder, arguments[which])
-            at = [builder.add(row, row.type(down)), column]
-            return builder.bitcast(
-                cgutils.get_item_pointer(context, builder, source, array, at), _ROW.as_pointer()
-            )
+            data = data_pointer(context, builder, source, arguments[which])
+            width = builder.extract_value(arguments[2], which)
+            at = builder.add(builder.mul(builder.add(row, row.type(down)), width), column)
+            return builder.bitcast(builder.gep(data, [at]), _ROW.as_pointer())
 
-        top, left = arguments[2:]
+        top, left = arguments[3:]
         rows = [builder.load(address(0, top, n, left), align=4) for n in range(_SIDE)]
         mask = ir.VectorType(_INT32, _SIDE)
         for distance, low, high in _ROUNDS:
@@ -174,7 +180,7 @@ def _transpose_square(typing: Any, source: Any, target: Any, top: Any, left: Any
             builder.store(row, address(1, left, column, top), align=4)
 
     fits = source == target == numba.float32[:, ::1]
-    return (numba.void(source, target, numba.intp, numba.intp), generate) if fits else None
+    return (numba.void(source, target, widths, numba.intp, numba.intp), generate) if fits else None
 
 
 @kernel
@@ -186,6 +192,8 @@ def transpose(source: Array, target: Array) -> None:
             for j in range(columns):
                 target[np.uintp(j), np.uintp(i)] = source[np.uintp(i), np.uintp(j)]
         return
-    for top in range(0, rows, _SIDE):  # The last squares overlap their neighbours.
-        for left in range(0, columns, _SIDE):
-            _transpose_square(source, target, min(top, rows - _SIDE), min(left, columns - _SIDE))
+    widths = source.shape[1], target.shape[1]
+    for row in range(0, rows, _SIDE):  # The last squares overlap their neighbours.
+        for column in range(0, columns, _SIDE):
+            top, left = min(row, rows - _SIDE), min(column, columns - _SIDE)
+            _transpose_square(source, target, widths, top, left)

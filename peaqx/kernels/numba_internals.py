@@ -1,7 +1,8 @@
-"""What peaqx takes from numba's private side: its cache on disk, and two compiler options.
+"""What peaqx takes from numba's private side: its cache, two compiler options, and one name.
 
-Both only save time. If numba's internals are not as expected here, every process compiles its own
-kernels, and the numbers stay the same.
+The cache on disk and the options only save time. If numba's internals are not as expected here,
+every process compiles its own kernels, and the numbers stay the same. `data_pointer` has no
+fallback: if it fails, no kernel compiles.
 
 The documented `cache=True` is not enough. It watches only a kernel's own file, so it would run old
 code after a change to a helper in another. It also fails on a full disk, and loads damaged files.
@@ -14,6 +15,16 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
+
+from numba.core import cgutils
+
+
+def data_pointer(context: Any, builder: Any, array_type: Any, array: Any) -> Any:
+    """Within an intrinsic, the LLVM pointer to the first element of an array.
+
+    numba's guide to extensions documents the proxy, but not what an array's members are called.
+    """
+    return cgutils.create_struct_proxy(array_type)(context, builder, value=array).data
 
 
 def known_options(*names: str) -> dict[str, Any]:
