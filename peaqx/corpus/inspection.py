@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 
 from peaqx.audio.decoding.decoder import Header
 from peaqx.corpus.headers import CorpusFile
-from peaqx.corpus.listing import Listing
+from peaqx.corpus.listing import SETTINGS, Listing
 from peaqx.findings import Kind
 from peaqx.scales import GRADES
 from peaqx.units import RATE
@@ -33,7 +33,7 @@ def overview(listing: Listing, files: dict[str, CorpusFile]) -> dict[str, str]:
         facts["Channels"] = _files_of_each(_layout(header.channels) for header in headers)
         facts["Formats"] = _files_of_each(header.format for header in headers)
     facts["Grades"] = "; ".join(_grades(listing)) or "none"
-    if settings := [key for key in ("level", "channels", "options") if key in listing.attrs]:
+    if settings := [key for key in SETTINGS if key in listing.attrs]:
         facts["Settings"] = ", ".join(f"{key} {listing.attrs[key]}" for key in settings)
     return facts
 

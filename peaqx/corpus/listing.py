@@ -16,6 +16,8 @@ from peaqx.files.paths import name_of
 MOST_CELLS = 5_000_000
 ONLY_CODEC = "test"
 """The codec of a test that has one condition and no name for it."""
+SETTINGS = ("level", "channels", "options")
+"""Those of a listing's `attrs` that say how to score it."""
 
 _SMALL_GRID = 10_000
 _SPARSEST = 20  # Cells for each pair, beyond which names that differ by item are not worth it.

@@ -148,7 +148,6 @@ def _local(folder: str, depth: int) -> Iterator[str]:
 def _remote(url: str, depth: int, storage_options: StorageOptions) -> Iterator[str]:
     try:
         system, folder = file_system_of(url, storage_options)
-        system.invalidate_cache(folder)
         found = system.find(folder, maxdepth=depth + 1)
     except Exception as error:  # Every file system has its own errors, which may quote secrets.
         raise PeaqxError(

@@ -36,7 +36,12 @@ def dataset_of(listing: Listing, files: dict[str, CorpusFile]) -> xr.Dataset:
     length = max([1, *(header.length for header in headers)])
     references = np.array([files[listing.references[item]] for item in grid.labels["item"]], object)
     tests = grid.filled([files[path] for path in listing.tests.values()], None, object)
-    coords: dict[str, Any] = grid.coordinates() | {"channel": np.arange(channels)}
+    coords: dict[str, Any] = {
+        "item": np.array(grid.labels["item"], object),
+        "codec": np.array(grid.labels["codec"], object),
+        "bitrate": ("bitrate", np.array(grid.labels["bitrate"], float), {"units": "kbit/s"}),
+        "channel": np.arange(channels),
+    }
     variables, settings = {}, settings_text(listing.attrs)
     for name, dims, role_files in (("reference", GRID[:1], references), ("test", GRID, tests)):
         variables[name] = audio_variable(dims, role_files, channels, length, settings)
@@ -65,13 +70,6 @@ class _ListingGrid:
         for axis, labels in enumerate(self.labels.values()):
             positions = {label: at for at, label in enumerate(labels)}
             self.index.append(np.array([positions[pair[axis]] for pair in self.pairs]))
-
-    def coordinates(self) -> dict[str, Any]:
-        return {
-            "item": np.array(self.labels["item"], object),
-            "codec": np.array(self.labels["codec"], object),
-            "bitrate": ("bitrate", np.array(self.labels["bitrate"], float), {"units": "kbit/s"}),
-        }
 
     def columns(self, rows: ValuesByPair, missing: Any) -> Iterator[tuple[str, list[Any]]]:
         """Each name that occurs in `rows`, with one value for each of `pairs`."""

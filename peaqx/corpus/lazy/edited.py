@@ -140,12 +140,13 @@ def loaded_input(samples: Array, name: str, rate: int) -> "EditedInput | None":
     return EditedInput(name, length, rate, token, [chunk].copy)
 
 
+@dataclass(eq=False, repr=False)
 class EditedInput:
     """An `Input` that computes one cell, a chunk at a time, in the thread that reads it.
 
     NaN at the end is padding, and a channel of NaN is no channel.
 
-    Args:
+    Attributes:
         name: What messages call it.
         frames: Samples per channel at `rate`, with the padding.
         rate: In Hz.
@@ -153,17 +154,15 @@ class EditedInput:
         find_chunks: Is called only when the input is opened, fingerprinted or pickled.
     """
 
-    def __init__(
-        self,
-        name: str,
-        frames: int,
-        rate: int,
-        token: str,
-        find_chunks: Callable[[], list[_TimeChunk]],
-    ) -> None:
-        self._header = Header(rate, 0, frames, "array")  # The channels show when it is opened.
-        self.name, self.length = name, self._header.length
-        self._token, self._find_chunks = token, find_chunks
+    name: str
+    frames: int
+    rate: int
+    token: str
+    find_chunks: Callable[[], list[_TimeChunk]]
+
+    def __post_init__(self) -> None:
+        self._header = Header(self.rate, 0, self.frames, "array")  # Opening shows the channels.
+        self.length = self._header.length
 
     def open(self) -> Signal:
         return Stream(self.name, lambda: _CellDecoder(self.name, self._header, self._chunks))
@@ -176,18 +175,16 @@ class EditedInput:
                 arrays.append(value)
             elif value.file is not None:
                 files.add(value.file.whole)
-        rate = self._header.rate
-        token = self._token if rate == RATE else f"{self._token} {rate} Hz"
+        token = self.token if self.rate == RATE else f"{self.token} {self.rate} Hz"
         return tokenize(token, sorted(file.fingerprint() for file in files), arrays)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A worker gets the tasks of this cell, not the graph of the whole array."""
-        frames, rate = self._header.frames, self._header.rate
-        return EditedInput, (self.name, frames, rate, self._token, self._chunks.copy)
+        return EditedInput, (self.name, self.frames, self.rate, self.token, self._chunks.copy)
 
     @cached_property
     def _chunks(self) -> list[_TimeChunk]:
-        return self._find_chunks()
+        return self.find_chunks()
 
 
 class _CellDecoder:

@@ -17,9 +17,9 @@ import xarray as xr
 from peaqx.corpus.dimensions import GRID
 from peaqx.corpus.lazy.origins import dask_array_of, origins_in
 from peaqx.corpus.lazy.samples import FileGrid
+from peaqx.corpus.listing import SETTINGS
 
 CATALOG_SETTINGS = "catalog_settings"
-_KEYS = ("level", "channels", "options")
 _DIMS = (*GRID, "channel")  # Having `channel` keeps it out of scores.
 
 
@@ -35,7 +35,7 @@ class _UnsavedText(str):
 
 def settings_text(attrs: Mapping[Any, Any]) -> str:
     """What the coordinate holds for a catalog with these attributes."""
-    return json.dumps({key: attrs[key] for key in _KEYS if key in attrs})
+    return json.dumps({key: attrs[key] for key in SETTINGS if key in attrs})
 
 
 def with_settings(corpus: xr.Dataset) -> xr.Dataset:

@@ -60,10 +60,6 @@ class SampleClock(CoordinateTransformIndex):
         return self.transform.dims[0]
 
     @classmethod
-    def from_variables(cls, variables: Any, *, options: Any) -> Any:
-        return PandasIndex.from_variables(variables, options=options)
-
-    @classmethod
     def concat(cls, indexes: Any, dim: Hashable, positions: Any = None) -> Any:
         samples = indexes[0].samples.append([index.samples for index in indexes[1:]])
         if positions is not None:

@@ -33,13 +33,11 @@ _ALIASES = {
     "test_path": "test",
     "subject": "listener",
 }
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
+_BYTE_ORDER_MARKS = {  # One of UTF-32 begins like one of UTF-16, and so comes first.
+    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+    "utf-8-sig": (codecs.BOM_UTF8,),
+}
 _BLANKS = " \t\r\n\x0b\x0c\x1a\xa0\u2009\u200b\u200e\u200f\u202a\u202c\u202f\u3000\ufeff"
 # Other code pages decode as Windows-1252 too, but show in runs of letters beyond ASCII; and a
 # well-formed UTF-8 letter means that the file mixes two encodings.
@@ -230,8 +228,8 @@ def decode(content: bytes, name: str) -> str:
 
 
 def _possible_encodings(content: bytes) -> list[str]:
-    for mark, encoding in _BYTE_ORDER_MARKS:
-        if content.startswith(mark):
+    for encoding, marks in _BYTE_ORDER_MARKS.items():
+        if content.startswith(marks):
             return [encoding]
     head = content[:256]
     if head.count(0) > len(head) / 4:  # In UTF-16, one byte of each Latin letter is 0.

@@ -40,10 +40,10 @@ def sheets_of(content: bytes, name: str) -> Iterator[NumberedRows]:
     """
     with _damage_reported(name):
         archive = zipfile.ZipFile(io.BytesIO(content))
-        if sum(member.file_size for member in archive.infolist()) > MOST_BYTES:
-            raise PeaqxError(f"{name} unpacks to more than the limit of {MOST_BYTES >> 20} MB.")
-        with warnings.catch_warnings(action="ignore"):  # Of styles, which do not matter here.
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+    if sum(member.file_size for member in archive.infolist()) > MOST_BYTES:
+        raise PeaqxError(f"{name} unpacks to more than the limit of {MOST_BYTES >> 20} MB.")
+    with _damage_reported(name), warnings.catch_warnings(action="ignore"):  # They are of styles.
+        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
     for sheet in sorted(book.worksheets, key=lambda sheet: sheet.sheet_state != "visible"):
         yield _rows(sheet, archive, name)
 
@@ -52,8 +52,6 @@ def sheets_of(content: bytes, name: str) -> Iterator[NumberedRows]:
 def _damage_reported(name: str) -> Iterator[None]:
     try:
         yield
-    except PeaqxError:
-        raise
     except Exception as error:  # A damaged archive or XML can raise nearly anything.
         cause = str(error).strip("'\".") or type(error).__name__
         raise PeaqxError(
