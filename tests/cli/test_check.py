@@ -97,3 +97,16 @@ def test_labels_cannot_steer_the_terminal(cli, tmp_path):
     printed = cli("check", manifest).out
     assert "[red]" in printed
     assert "\x1b" not in printed
+
+
+def test_a_chosen_channel_that_a_file_lacks_is_a_problem(cli, tmp_path):
+    ragged(tmp_path, scale=16)
+    result = cli("check", text(tmp_path, "c.yaml", "manifest: manifest.csv\nchannels: [2]"))
+    assert result.code == 1
+    assert "has 2 channels, and so no channel 2." in words(result.out)
+
+
+def test_a_long_list_of_codecs_is_cut_short(cli, tmp_path):
+    rows = "".join(f"c{number},a.wav,b.wav\n" for number in range(43))
+    printed = words(cli("check", text(tmp_path, "m.csv", "codec,reference,test\n" + rows)).out)
+    assert "c39 1 - and 3 more" in printed

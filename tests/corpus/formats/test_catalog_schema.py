@@ -52,6 +52,15 @@ REFUSED = {
     "limit of 500,000 values": LAUGHS,
     "limit of 10,000 aliases": "a: &a x\nb: [" + "*a," * 10_001 + "]",
     "refers to nothing before it": "root: &a [*a]",
+    "'columns.reference_grade' needs 'scale: sdg'": TREE
+    + "grades: {table: g.csv, scale: mos, columns: {reference_grade: r}}",
+    "did you mean 'grades.columns'": TREE + "columns: {item: a}",
+    "'root': it should be text, and not empty": TREE + "root: ' '",
+    r"'test': \*\* is not a wildcard": "reference: a.wav\ntest: '**/a.wav'",
+    "'test': a pattern can have at most 100 parts": "reference: a.wav\ntest: " + "a?" * 51,
+    "holds characters that text does not": "root: \x01",
+    "line 1: a key must be text": "root: {{item}}",
+    "line 1: only mappings can be merged": "<<: a",
     "the limit is 4 MB": "#" * (5 << 20),
 }
 

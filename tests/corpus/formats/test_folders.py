@@ -4,6 +4,7 @@ import fsspec
 import pytest
 
 import peaqx
+from peaqx.corpus.formats import path_patterns
 from tests.corpus.trees import TREE, cells, opened, plant, ragged
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -39,3 +40,29 @@ def test_patterns_list_a_url(tmp_path):
     corpus = opened(tmp_path, TREE, root=bucket)
     assert cells(corpus) == expected
     assert corpus.reference_path[0] == f"{bucket}/ref/drums.wav"
+
+
+@pytest.mark.parametrize(
+    ("names", "catalog", "message"),
+    [
+        (["ref/a.wav"], TREE, "no file matches 'test'"),
+        (["ref/a.wav", "aac/64/b.wav"], TREE, "no test file has a reference with the same fields"),
+        (["ref/a.wav", "aac/64/a.wav"], TREE + "exclude: aac", "'exclude' leaves no pair"),
+        (["r1.wav", "r2.wav", "t.wav"], "reference: r?.wav\ntest: t.*", "more than one reference"),
+    ],
+)
+def test_patterns_that_give_no_clear_pair_say_why(tmp_path, names, catalog, message):
+    plant(tmp_path, *names)
+    with pytest.raises(peaqx.PeaqxError, match=message):
+        opened(tmp_path, catalog)
+
+
+def test_a_root_that_cannot_be_searched_is_refused(tmp_path, monkeypatch):
+    plant(tmp_path, "ref/a.wav", "aac/64/a.wav")
+    with pytest.raises(peaqx.PeaqxError, match=r"a\.wav is not a folder"):
+        opened(tmp_path, TREE, root=tmp_path / "ref/a.wav")
+    with pytest.raises(peaqx.PeaqxError, match="cannot be listed"):
+        opened(tmp_path, TREE, root=f"zip://audio::file://{tmp_path}/missing.zip")
+    monkeypatch.setattr(path_patterns, "MOST_FILES", 1)
+    with pytest.raises(peaqx.PeaqxError, match="more than 1 files, the limit"):
+        opened(tmp_path, TREE)

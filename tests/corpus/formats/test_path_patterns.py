@@ -20,3 +20,8 @@ def test_a_path_made_by_a_pattern_reads_back(item, codec, bitrate):
     readings = PathPattern(pattern).readings(pattern.format(**fields))
     assert fields in readings
     assert {pattern.format(**one) for one in readings} == {pattern.format(**fields)}
+
+
+def test_wildcards_stay_within_one_name():
+    assert PathPattern("a?/{item}").readings("ab/c.wav") == [{"item": "c.wav"}]
+    assert PathPattern("a?*/b").readings("a/b") == []

@@ -7,7 +7,7 @@ import pytest
 import peaqx
 from peaqx.corpus.formats.safe_yaml import Unquoted
 from peaqx.corpus.formats.webmushra_configuration import as_in_results
-from tests.corpus.trees import plant, text
+from tests.corpus.trees import cells, opened, plant, text
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -170,3 +170,42 @@ def test_paths_are_those_that_a_browser_would_ask_for(tmp_path):
     rate(tmp_path, "p,C1,30")
     corpus = peaqx.open_corpus("webmushra", root=tmp_path)
     assert corpus.test_path.item() == str(tmp_path / "my audio/a.wav")
+
+
+def test_without_results_the_catalog_must_name_one_configuration(tmp_path):
+    listed = "  - {type: mushra, id: p, reference: r.wav, stimuli: [a.wav, b.wav]}"
+    configure(tmp_path, "a.yaml", listed)
+    assert cells(opened(tmp_path, "webmushra: configs/*.yaml")) == {("p", "0", 0), ("p", "1", 0)}
+    configure(tmp_path, "b.yaml", page(C1="a"))
+    with pytest.raises(peaqx.PeaqxError, match=r"matches .*a\.yaml and .*b\.yaml\. Name the one"):
+        opened(tmp_path, "webmushra: configs/*.yaml")
+
+
+@pytest.mark.parametrize(
+    ("pages", "message"),
+    [
+        ("  - type: finish", "has no page of the type mushra"),
+        ("  - type: mushra\n    id: p", "the page 'p' needs a 'reference'"),
+        ("\t- x", "line 3: not YAML"),
+    ],
+)
+def test_the_fault_of_the_only_configuration_is_named(tmp_path, pages, message):
+    configure(tmp_path, "a.yaml", pages)
+    rate(tmp_path, "p,C1,30")
+    with pytest.raises(peaqx.PeaqxError, match=rf"a\.yaml.*{message}"):
+        graded(tmp_path)
+
+
+def test_a_broken_configuration_of_no_known_test_is_reported(tmp_path):
+    configure(tmp_path, "a.yaml", page(C1="a"))
+    text(tmp_path, "configs/broken.yaml", "pages:\n\t- x")
+    rate(tmp_path, "p,C1,30")
+    with pytest.warns(UserWarning, match=r"may be the one that ran the test: .*broken\.yaml"):
+        assert graded(tmp_path) == {"p/C1": ("a", 30)}
+
+
+def test_the_only_configuration_is_taken_even_if_nothing_fits(tmp_path):
+    configure(tmp_path, "a.yaml", page(C1="a"), test_id="other")
+    rate(tmp_path, "q,C1,30")
+    with pytest.warns(UserWarning, match="no file goes with the grade of q|has no grade for p"):
+        assert graded(tmp_path).keys() == {"p/C1"}

@@ -26,3 +26,8 @@ def test_any_text_gives_a_document_or_a_message(tmp_path_factory, content):
     except peaqx.PeaqxError as error:
         outcome = str(error)
     assert outcome == "x" or "any.yaml, line" in outcome
+
+
+def test_text_in_another_encoding_does_not_stop_the_reading(tmp_path):
+    path = text(tmp_path, "a.yaml", "name: Скрипка\nid: p".encode("cp1251"))
+    assert read_document(str(path), None)["id"] == "p"

@@ -130,3 +130,14 @@ def test_integers_on_a_wrong_scale_are_treated_as_score_pair_treats_them():
         in peaqx.score(whole.astype("int64")).compute().message.item()
     )
     assert "stays within 2**23" in peaqx.score(whole.astype("int32")).compute().message.item()
+
+
+def test_labels_that_are_no_times_state_no_rate():
+    named = timed(np.arange(SIZE).astype(str)).assign_attrs(rate=16_000)
+    assert scored(named) == by_hand(16_000)
+
+
+def test_a_reference_cannot_have_another_rate_for_each_codec():
+    both = PLAIN.assign(test=PLAIN.test.expand_dims(codec=["a", "b"]))
+    with pytest.raises(peaqx.PeaqxError, match="dimension that 'reference' does not have"):
+        peaqx.score(both.assign_coords(rate=("codec", [16_000, 32_000])))

@@ -3,9 +3,11 @@
 import pickle
 import struct
 import tracemalloc
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
+import xarray as xr
 from dask.base import tokenize
 from numpy.testing import assert_array_equal
 
@@ -102,3 +104,36 @@ def test_one_cell_of_a_sum_makes_no_task_for_the_others(tmp_path, monkeypatch):
     monkeypatch.setattr(samples, "FileChunk", lambda *fields: made.append(1) or chunk(*fields))
     (corpus.test - corpus.reference)[0, 0, 0].compute()
     assert len(made) == 2
+
+
+def test_each_item_can_have_another_channel_selected(tmp_path):
+    test = peaqx.open_corpus(ragged(tmp_path)[0]).test
+    channels = xr.DataArray([1, 0], dims="item")
+    assert_array_equal(test.isel(channel=channels), test.compute().isel(channel=channels))
+
+
+def test_a_file_is_closed_when_reading_it_fails():
+    closed = []
+
+    def refuse(start, stop):
+        raise peaqx.PeaqxError("damaged")
+
+    signal = SimpleNamespace(read=refuse, close=lambda: closed.append(1))
+    file = SimpleNamespace(fingerprint=lambda: "a", open=lambda: signal)
+    files = samples.OpenFiles(is_for_scoring=False)
+    with pytest.raises(peaqx.PeaqxError, match="damaged"):
+        files.read(file, 0, 10)
+    assert closed == [1]
+
+
+def test_an_empty_chunk_does_not_end_edited_audio(tmp_path):
+    manifest, files = ragged(tmp_path)
+    corpus = peaqx.open_corpus(manifest).chunk(time=(0, 1000, 0, 2000))
+    assert_array_equal(pairs_of(corpus)[0].test.open().read(0, 3000), files["aac/64/drums.wav"])
+
+
+def test_axes_whose_names_were_swapped_are_taken_by_their_new_names(tmp_path):
+    written = write(tmp_path, "a.wav", (2, 2))
+    corpus = peaqx.open_corpus(text(tmp_path, "m.csv", "reference,test\na.wav,a.wav"))
+    swapped = corpus.drop_vars(["time", "channel"]).rename(time="channel", channel="time")
+    assert_array_equal(pairs_of(swapped)[0].test.open().read(0, 2), written.T)

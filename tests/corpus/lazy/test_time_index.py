@@ -69,3 +69,10 @@ def test_single_times(time, method):
 )
 def test_everyday_operations(operation):
     assert_alike(operation)
+
+
+def test_parts_that_are_joined_by_position_are_interleaved():
+    positions = [np.arange(0, 100, 2), np.arange(1, 100, 2)]
+    joined = xr.concat([LAZY[::2], LAZY[1::2]], "time", positions=positions)
+    assert_array_equal(joined, LISTED)
+    assert_array_equal(joined.time, LISTED.time)

@@ -74,3 +74,13 @@ def test_a_data_frame_and_a_file_are_refused_in_the_same_words(tmp_path, column,
 def test_text_in_a_data_frame_is_not_guessed_at(cell):
     with pytest.raises(peaqx.PeaqxError, match=f"'{cell}' under 'mos' is not a number"):
         numbers_of(pd.DataFrame({"mos": [cell]}), "mos", "the table")
+
+
+def test_single_difference_grades_may_lie_far_above_0(tmp_path):
+    grades = read_grades(text(tmp_path, "g.csv", "listener,item,sdg\nA,x,3\nB,x,-4"))
+    assert grades.sdg.tolist() == [-0.5]
+
+
+def test_a_header_alone_is_refused(tmp_path):
+    with pytest.raises(peaqx.PeaqxError, match="has no grades under its header"):
+        read_grades(text(tmp_path, "g.csv", "item,mos"))

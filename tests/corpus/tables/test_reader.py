@@ -95,6 +95,8 @@ REFUSED = {
     "row 3: 'item' is empty": PLAIN.replace("NA,", ",", 1),
     "row 3: 'reference' is empty": PLAIN.replace("ref/NA.wav", ""),
     "row 2: a quotation mark": PLAIN.replace("aac,64", '"aac,64', 1),
+    "row 2: a path runs over several lines": PLAIN.replace("aac/007.wav", '"aac\n007.wav"'),
+    "1006 columns; the limit is 1000": HEADER + ",x" * 1000,
     "line 4, is not text .* Save it as UTF-8": PLAIN.replace("Café", "Скрипка").encode("cp1251"),
     "line 4, is not text": PLAIN.encode() + b"\xe9",
     "old or encrypted workbook": b"\xd0\xcf\x11\xe0" + bytes(99),

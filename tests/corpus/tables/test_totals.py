@@ -148,3 +148,13 @@ def test_totals_and_notes_are_left_out_and_reported(tmp_path, rows):
 def test_a_forgotten_label_is_no_total(tmp_path, row):
     with pytest.raises(peaqx.PeaqxError, match=r"row 4: '\w+' is empty"):
         read_grades(text(tmp_path, "g.csv", MEANS + row))
+
+
+def test_text_beside_a_possible_total_is_refused_as_any_other(tmp_path):
+    with pytest.raises(peaqx.PeaqxError, match="'good' under 'mushra' is not a number"):
+        alone(tmp_path, ratings(Ann=10, Ben="good", Max=30))
+
+
+def test_screening_needs_ratings_of_the_hidden_reference(tmp_path):
+    with pytest.raises(peaqx.PeaqxError, match=r"screening needs .* hidden reference 'ref'"):
+        in_catalog(tmp_path, ratings(Ann=10), more=", screen: true, hidden_reference: ref")

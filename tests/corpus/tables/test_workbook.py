@@ -7,6 +7,7 @@ import openpyxl
 import pytest
 
 import peaqx
+from peaqx.corpus.tables import workbook
 from peaqx.corpus.tables.grades import read_grades
 from tests.corpus.trees import text
 
@@ -81,3 +82,21 @@ def test_formulas_that_no_pair_needs_are_only_reported(tmp_path):
 def test_a_grade_shown_as_85_percent_is_not_taken_for_less_than_1(tmp_path):
     with pytest.raises(peaqx.PeaqxError, match=r"row 2: .* percentage, and holds 0\.85"):
         read_grades(saved(tmp_path, [["item", "mushra"], ["x", 0.85]], formats=[("B2", "0%")]))
+
+
+def test_a_truth_value_is_a_label_as_the_sheet_shows_it(tmp_path):
+    assert grades(tmp_path, [HEADER, ["x", True, 64, 2]]) == [["x", "TRUE", 64, 2]]
+
+
+def test_every_sheet_is_searched_for_the_header(tmp_path):
+    with pytest.raises(peaqx.PeaqxError, match=r"no header row .* has 'item' and 'score'"):
+        grades(tmp_path, [["item", "score"]])
+
+
+@pytest.mark.parametrize(
+    ("limit", "message"), [("MOST_BYTES", "unpacks to more than"), ("_LAST_ROW", "more rows than")]
+)
+def test_limits(tmp_path, monkeypatch, limit, message):
+    monkeypatch.setattr(workbook, limit, 1)
+    with pytest.raises(peaqx.PeaqxError, match=message):
+        grades(tmp_path, [HEADER, ["x", "aac", 64, 2]])
