@@ -195,3 +195,8 @@ def test_samples_on_a_wrong_scale_are_treated_as_score_pair_treats_them():
 def test_bad_input_is_named(call, message):
     with pytest.raises(PeaqxError, match=message):
         call()
+
+
+def test_a_window_may_be_given_by_its_values():
+    given, named = (Par(SIZE, rate=RATE, window=one) for one in ([1] * SIZE, "rectangular"))
+    np.testing.assert_array_equal(given.curve(MASKERS["noise"]), named.curve(MASKERS["noise"]))
