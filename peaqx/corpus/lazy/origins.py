@@ -7,12 +7,13 @@ all that went into it. A coordinate or an attribute could not do this: it would 
 """
 
 from collections.abc import Callable, Hashable
+from functools import partial
 from typing import Any, TypeVar
 
 import dask.array as da
 import xarray as xr
 from dask.highlevelgraph import HighLevelGraph
-from dask.task_spec import DataNode
+from dask.task_spec import Task, TaskRef
 
 _T = TypeVar("_T")
 DimensionNames = tuple[Hashable, ...]
@@ -49,9 +50,14 @@ def with_origin(array: da.Array, origin: object) -> da.Array:
     key = origin_key(array.name)
     # Dask lists every task of two bottom layers that feed one operation and nothing else, in
     # order to fuse them. As a second dependent, the origin also prevents that.
-    layers = {**array.dask.layers, key: {key: DataNode(key, origin)}}
+    first_chunk = TaskRef((array.name, *[0] * array.ndim))
+    layers = {**array.dask.layers, key: {key: Task(key, partial(_first, origin), first_chunk)}}
     graph = HighLevelGraph(layers, {**array.dask.dependencies, key: {array.name}})
     return da.Array(graph, array.name, array.chunks, array.dtype)
+
+
+def _first(origin: object, _chunk: object) -> object:
+    return origin
 
 
 def dask_array_of(variable: xr.Variable) -> da.Array | None:
@@ -64,7 +70,8 @@ def origins_in(array: da.Array) -> dict[str, Any]:
     """The origins of an array and of all the arrays that went into it, by the arrays' names."""
     layers = array.dask.layers
     keys = {name: origin_key(name) for name in layers}
-    return {name: layers[key][key]() for name, key in keys.items() if key in layers}
+    tasks = {name: layers[key][key] for name, key in keys.items() if key in layers}
+    return {name: task(dict.fromkeys(task.dependencies)) for name, task in tasks.items()}
 
 
 def origin_of(variable: xr.Variable, kind: type[_T]) -> _T | None:

@@ -209,6 +209,3 @@ def _checked(block: Array, variable: Variable) -> Array:
     if is_ear_output and not np.isfinite(block).all():
         raise PeaqxError(f"The stored {variable.name} has gaps, or values that are not finite.")
     return np.array(block, np.float32, order="C")
-
-
-from peaqx.stages.execution.from_patterns import PatternArrays as Patterns  # noqa: E402, F401 FORWARD

@@ -46,6 +46,10 @@ def test_anything_else_has_none(change):
     assert origin_of(change(marked("first")), str) is None
 
 
+def test_a_graph_with_an_origin_passes_dasks_own_check():
+    da.utils.assert_eq(marked("first").data + 1, da.arange(1, 5, chunks=2))
+
+
 def test_a_join_holds_the_origins_of_its_parts():
     first, second = marked("first"), marked("second", 4)
     joined = xr.Variable.concat([first, second], "x") * 2
