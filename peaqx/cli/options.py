@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from peaqx.errors import PeaqxError
+from peaqx.stages.builtin.registry import MODELS
 
 if TYPE_CHECKING:
     from peaqx.stages.planning.request import Request
@@ -17,7 +18,7 @@ def _flag(name: str, metavar: str, text: str) -> Any:
     return typer.Option(name, metavar=metavar, help=text, show_default=False)
 
 
-_MODELS = "basic (the default), advanced, 2f, energy, dix, perceval, taal, par."
+_MODELS = f"{', '.join(MODELS)}. The default is basic."
 ModelFlag = Annotated[list[str] | None, _flag("--model", "NAME,...", _MODELS)]
 ReadingFlag = Annotated[
     str | None, _flag("--reading", "NAME", "Of BS.1387: itu (the default), gstpeaq or kabal.")

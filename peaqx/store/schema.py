@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from peaqx.errors import PeaqxError
+from peaqx.findings import Kind
 from peaqx.store.arrays import ZarrArray
 from peaqx.store.storage import INTERNAL, LEDGER, DamageError, Storage
 
@@ -103,6 +104,11 @@ def read_root(storage: Storage) -> dict[str, Any] | None:
             f"{storage.name} has format version {version!r}, and this peaqx reads versions up to "
             f"{VERSION}. It was written by a newer peaqx: upgrade to open it."
         )
+    if unknown := _unknown_findings(root):
+        raise PeaqxError(
+            f"{storage.name} can hold findings that this peaqx does not know, such as "
+            f"{unknown[0]!r}. It was written by a newer peaqx: upgrade to open it."
+        )
     return dict(root)
 
 
@@ -146,6 +152,16 @@ def no_store_error(storage: Storage) -> PeaqxError:
     exists = Path(storage.url).exists() if storage.is_local else storage.names()
     fault = "is not a peaqx store" if exists else "does not exist"
     return PeaqxError(f"{storage.name} {fault}. Make one with `peaqx score CATALOG -o STORE`.")
+
+
+def _unknown_findings(root: dict[str, Any]) -> list[str]:
+    """Kinds that a later release added. Records with one would otherwise pass for damaged."""
+    with suppress(KeyError, TypeError, AttributeError):
+        attrs = root["consolidated_metadata"]["metadata"]["findings"]["attributes"]
+        words = attrs["flag_meanings"].split()
+        if words[: len(Kind)] == list(Kind.__members__):
+            return list(words[len(Kind) :])
+    return []
 
 
 def _has_known_codecs(node: dict[str, Any]) -> bool:

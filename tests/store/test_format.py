@@ -15,7 +15,7 @@ import pytest
 
 import peaqx
 from peaqx import PeaqxError
-from peaqx.findings import words_of
+from peaqx.findings import Kind, words_of
 from peaqx.store.lazy_pattern import stored_pairs_of
 from peaqx.store.ledger import Ledger
 from peaqx.store.schema import writable_schema
@@ -114,6 +114,19 @@ def test_a_newer_version_is_refused(workspace, cli):
         with pytest.raises(PeaqxError, match=r"format version 3.*upgrade"):
             attempt()
     assert cli("table", workspace.store).code == 2
+    assert files_of(workspace.store) == before
+
+
+def test_a_store_with_a_newer_kind_of_finding_is_refused_and_not_reset(workspace, cli):
+    workspace.add("a").run()
+    root = workspace.store / "zarr.json"
+    last = list(Kind)[-1].name
+    root.write_text(root.read_text().replace(f' {last}"', f' {last} from_later_release"'))
+    before = files_of(workspace.store)
+    for attempt in (workspace.scores, workspace.run):
+        with pytest.raises(PeaqxError, match=r"'from_later_release'.*upgrade"):
+            attempt()
+    assert cli("check", workspace.store, "--reset-damaged").code == 2
     assert files_of(workspace.store) == before
 
 

@@ -59,7 +59,8 @@ class Diagram:
                 If the class has a method `result`, that returns the scores at the end.
             takes: The settings that the function or class gets as keywords: `level`, fields of
                 the reading, or the model's options. They are stored with what the stage writes.
-            depends_on: Settings that are only stored, since they have shaped another argument.
+            depends_on: Settings that are stored likewise, but not passed. An example is
+                `band_table` for a stage that gets the ear's bands as one of its `constants`.
             kind: A subclass of `Stage` that the engine treats specially.
             constants: Further keywords for the function or class.
         """

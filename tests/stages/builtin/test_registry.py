@@ -23,5 +23,8 @@ def test_the_example_in_the_docstring_becomes_a_model(tmp_path, monkeypatch):
 
     assert rise(1) == 0 < rise(2)
     assert rise(2, level=72) == pytest.approx(rise(2) / 10, rel=1e-5)
+    assert rise(2, options={"loudest": {"bins": 1}}) < rise(2)
+    kept = peaqx.score_pair(music(1), 2 * music(1), RATE, models="loudest", keep="frames")
+    assert kept.loudest_rises.max() == pytest.approx(rise(2))
     with pytest.raises(peaqx.PeaqxError, match="loudest has no option 'bands'"):
         rise(1, options={"loudest": {"bands": 3}})
