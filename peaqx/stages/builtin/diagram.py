@@ -60,7 +60,7 @@ class Diagram:
             takes: The settings that the function or class gets as keywords: `level`, fields of
                 the reading, or the model's options. They are stored with what the stage writes.
             depends_on: Settings that are stored likewise, but not passed. An example is
-                `band_table` for a stage that gets the ear's bands as one of its `constants`.
+                DIX's time constants, for a stage that gets the decay made from them as a constant.
             kind: A subclass of `Stage` that the engine treats specially.
             constants: Further keywords for the function or class.
         """
