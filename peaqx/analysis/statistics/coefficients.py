@@ -2,6 +2,10 @@
 
 A resample repeats and drops points but never reorders them, so the points are sorted once and
 every sum is weighted by the counts. The innermost loops run over resamples, and vectorise.
+
+Calling `scipy.stats` for each resample makes `correlate` some 60 times slower. NumPy alone keeps
+up on a hundred pairs, but its Kendall compares every two points, and takes 18 times as long on
+10,000.
 """
 
 import numpy as np

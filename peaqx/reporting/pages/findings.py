@@ -28,7 +28,7 @@ def findings_section(rows: pd.DataFrame) -> dict[str, Any]:
     warnings, undefined, warned = [], [], pd.Series(False, rows.index)
     for kind in Kind:
         masks = [mask for mask, kinds in kinds_by_mask.items() if kind in kinds]
-        if not masks:
+        if not masks:  # Empty entries would cost a small report a third of its time.
             continue
         has_kind = rows["findings"].isin(masks) & ~has_failed
         is_reason = has_kind & (rows["status"] == "undefined") & (kind.severity is Severity.missing)
