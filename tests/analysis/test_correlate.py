@@ -270,3 +270,13 @@ def test_a_measure_with_a_dimension_of_its_own_is_explained_and_the_way_out_work
     found = correlate(scores, measures="swept", within="bands")["group_pearson"][0]
     expected = [stats.pearsonr(*flat(panel(), name, "sdg"))[0] for name in ("poor", "odg_basic")]
     assert found.values == pytest.approx(expected)
+
+
+def test_the_message_explains_missing_groups_and_intervals():
+    scores = panel((2, 3, 2)).drop_vars("sdg_ci95")
+    scores.odg_basic[:, 0] = -1
+    assert judged(scores, within="codec")["message"].split("; ")[:2] == [
+        "1 of 3 groups left out (the measure is constant)",
+        "intervals need 3 items, not 2",
+    ]
+    assert "need the interval (_ci95) of every grade" in judged(scores)["message"]

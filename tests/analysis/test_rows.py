@@ -57,3 +57,8 @@ def test_names_leave_out_a_bitrate_of_zero():
 def test_a_data_array_is_refused_by_name():
     with pytest.raises(PeaqxError, match="not a DataArray"):
         open_scores(panel().poor)
+
+
+def test_a_status_may_be_given_in_words():
+    rows = rows_of(on_grid(odg_basic=[-1, np.nan, np.nan], status=["ok", "absent", "failed"]))
+    assert rows["status"].tolist() == ["ok", "failed"]

@@ -235,3 +235,22 @@ def test_a_comparison_that_is_no_number_is_refused_and_not_left_out():
     table = pd.DataFrame(labels | {"ccr": [1.0, "1,5"]})
     with pytest.raises(PeaqxError, match="'1,5' under 'ccr'"):
         fit(panel((8, 3, 1)), inputs="poor", comparisons=table)
+
+
+def test_comparisons_of_pairs_that_were_not_scored_are_refused():
+    table = pd.DataFrame({"item": ["lost"], "codec_a": "codec0", "codec_b": "codec1", "ccr": 1})
+    with pytest.raises(PeaqxError, match="No row of the table has a grade and two pairs"):
+        fit(panel((8, 3, 1)), inputs="poor", comparisons=table)
+
+
+def test_inputs_that_no_pair_has_together_are_refused():
+    scores = panel()
+    scores.poor[:4] = scores.odg_basic[4:] = np.nan
+    with pytest.raises(PeaqxError, match=r"Nothing is left to fit\. 48 pairs left out"):
+        fit(scores, inputs="poor,odg_basic")
+
+
+def test_grades_without_a_pair_are_warned_of():
+    grades = pd.DataFrame({"item": [f"item{n:02}" for n in range(8)], "mos": np.linspace(1, 5, 8)})
+    with pytest.warns(UserWarning, match="2 of the grades belong to no scored pair"):
+        fit(panel((6, 1, 1)), inputs="poor", grades=grades)
