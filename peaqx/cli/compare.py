@@ -50,8 +50,8 @@ def _table(result: "xr.Dataset", *, per_pair: bool) -> "pd.DataFrame":
 
 
 def _numbers(rows: "pd.DataFrame", name: str, style: str, unit: str = "") -> list[str]:
-    """What rounds to nothing is not shown as a loss."""
-    shown = (number(value, style.replace(".", "z.")) for value in rows[name])
+    """A column as text. The styles have a `z`, so that what rounds to 0 is not shown as a loss."""
+    shown = (number(value, style) for value in rows[name])
     return [text if text == "-" else text + unit for text in shown]
 
 
@@ -66,12 +66,12 @@ def _print_codecs(codecs: "pd.DataFrame", measure: Any) -> None:
         {
             "codec": list(map(str, codecs["codec"])),
             "pairs": list(map(str, codecs["pairs"])),
-            "old": _numbers(codecs, "mean_old", ".3f"),
-            "new": _numbers(codecs, "mean_new", ".3f"),
-            "change": _numbers(codecs, "mean_change", "+.3f"),
-            "95 % range": _ranges(codecs, "mean_change", "+.2f"),
-            "BD-rate": _numbers(codecs, "bd_rate", "+.1f", " %"),
-            "its range": _ranges(codecs, "bd_rate", "+.1f"),
+            "old": _numbers(codecs, "mean_old", "z.3f"),
+            "new": _numbers(codecs, "mean_new", "z.3f"),
+            "change": _numbers(codecs, "mean_change", "+z.3f"),
+            "95 % range": _ranges(codecs, "mean_change", "+z.2f"),
+            "BD-rate": _numbers(codecs, "bd_rate", "+z.1f", " %"),
+            "its range": _ranges(codecs, "bd_rate", "+z.1f"),
         }
     )
     explained = codecs[codecs["bd_message"] != ""].groupby("bd_message", sort=False)["codec"]
@@ -95,7 +95,7 @@ def _print_pairs(pairs: "pd.DataFrame") -> None:
 def _print_changes(pairs: "pd.DataFrame", title: str, most: int) -> None:
     if len(pairs):
         shown = pairs.head(most)
-        styles = {"old": ".3f", "new": ".3f", "change": "+.3f"}
+        styles = {"old": "z.3f", "new": "z.3f", "change": "+z.3f"}
         columns = {name: _numbers(shown, name, style) for name, style in styles.items()}
         print_table({title: _names(shown)} | columns)
         _print_rest(len(pairs) - most)

@@ -133,7 +133,7 @@ def _draw(reference: str, test: str, scored: "ScoredPair", file: Path) -> None:
     is_advanced = {"basic", "advanced"} & {*scored.plan.models} == {"advanced"}
     model, keep = ("advanced", KEEP_ADVANCED) if is_advanced else ("basic", KEEP)
     whole = replace(scored.plan.request, mapping=None, span=None, segment=None)
-    plan = make_plan(replace(whole, models=(model,), keep=tuple(keep)))
+    plan = make_plan(replace(whole, models=(model,), keep=keep))
     patterns = ScoredPair.of(reference, test, None, plan)
     if patterns.outcome.status == Status.failed:
         raise PeaqxError("--plot reads the audio again, which a pipe does not allow. Give files.")

@@ -75,10 +75,10 @@ def with_findings(scores: "xr.Dataset") -> "xr.Dataset":
     return scores.assign(findings=masks.assign_attrs(FINDINGS_ATTRIBUTES))
 
 
-def _mask(message: object, status: object) -> int:
+def _mask(message: object, status: Status) -> int:
     if not (isinstance(message, str) and message):
         return 0
-    return mask_of(findings_in(message, Status.failed if status == Status.failed else Status.ok))
+    return mask_of(findings_in(message, status))
 
 
 def _finding(text: str) -> Finding:

@@ -157,7 +157,7 @@ def fit(
         function = _through_the_mean(function, pairs, chosen)
     first = next(iter(stores.values()))
     options, settings = json_attribute(first, "options"), {n: _settings(first, n) for n in chosen}
-    saved = SavedMapping(variable, data.scale, chosen, function, options, settings)
+    saved = SavedMapping(variable, chosen, function, options, settings)
     record = {
         "n": len(data.labels),
         "independent_points": round(data.share.sum()),

@@ -40,7 +40,7 @@ def picture(draw: Callable[[Axes], Any], inches: tuple[float, float] = (5, 3.8))
 class Digits:
     """Writes numbers with one count of decimals, so that they line up in a column."""
 
-    decimals: int = 2
+    decimals: int
 
     @staticmethod
     def suiting(values: pd.Series, figures: int = 3) -> "Digits":

@@ -100,9 +100,8 @@ def _shared_bitrates(ranking: Ranking) -> list[float]:
     codecs_at = Counter(bitrate for _, bitrate in ranking.order)
     if len(codecs_at) == 1 or len(ranking.order) > _MOST_ROWS:
         return []
-    return sorted(rate for rate, codecs in codecs_at.items() if rate and codecs > 1)[
-        :_MOST_BITRATES
-    ]
+    shared = [rate for rate, codecs in codecs_at.items() if rate and codecs > 1]
+    return sorted(shared)[:_MOST_BITRATES]
 
 
 def _order_at(bitrate: float, ranking: Ranking) -> list[tuple[str, str]]:

@@ -32,14 +32,11 @@ _LAYOUT = [
 ]
 
 
-def pair_figure(
-    patterns: xr.Dataset, scores: xr.Dataset | None = None, names: Sequence[str] = ("odg_basic",)
-) -> Figure:
+def pair_figure(patterns: xr.Dataset, scores: xr.Dataset, names: Sequence[str]) -> Figure:
     """Draw one pair's patterns of KEEP or KEEP_ADVANCED, within the span that was scored.
 
-    The headline has the scores `names`, from `scores` or else from `patterns`. Needs no display.
+    The headline gives those of `scores` that are in `names`. Needs no display.
     """
-    scores = patterns if scores is None else scores
     options = json.loads(scores.attrs["options"])
     version, keep = ("Basic", KEEP) if KEEP[0] in patterns else ("Advanced", KEEP_ADVANCED)
     shown = [_within(patterns[name], options["span"]) for name in keep]

@@ -150,7 +150,7 @@ def _from_audio(corpus: xr.Dataset, request: Request) -> tuple[Plan, list[PairTo
     ]
     plan = make_plan(first)
     for other in others:
-        _check_same_settings(_catalog_settings(first, plan), _catalog_settings(other, plan))
+        _check_same_settings(first, other, plan)
     return plan, pairs
 
 
@@ -164,21 +164,21 @@ def _renumbered(attrs: dict[Any, Any], corpus: xr.Dataset) -> dict[Any, Any]:
     return attrs
 
 
-def _catalog_settings(request: Request, plan: Plan) -> dict[str, Any]:
-    """What a catalog may have put into a request. Options count only for the models that run."""
-    options = {f"options for {m}": request.options.get(m, {}) for m in plan.declarations.models}
-    channels = list(request.channels) if request.channels else "all"
-    return {"level": request.level, "channels": channels} | options
+def _check_same_settings(first: Request, other: Request, plan: Plan) -> None:
+    """Compare what two catalogs put into a request. Options count only for the models that run."""
 
-
-def _check_same_settings(first: dict[str, Any], other: dict[str, Any]) -> None:
-    for key in first:
-        if first[key] != other[key]:
+    def check(keyword: str, values: list[Any], detail: str = "") -> None:
+        if values[0] != values[1]:
             raise PeaqxError(
-                f"The pairs come from catalogs that differ in {key}: {first[key]} and "
-                f"{other[key]}. Score each on its own and join the scores, or choose for all with "
-                f"the keyword {key.split()[0]}."
+                f"The pairs come from catalogs that differ in {keyword}{detail}: {values[0]} and "
+                f"{values[1]}. Score each on its own and join the scores, or choose for all with "
+                f"the keyword {keyword}."
             )
+
+    check("level", [first.level, other.level])
+    check("channels", [list(one.channels) if one.channels else "all" for one in (first, other)])
+    for model in plan.declarations.models:
+        check("options", [one.options.get(model, {}) for one in (first, other)], f" for {model}")
 
 
 def _plan_from_patterns(scores: xr.Dataset, request: Request) -> Plan:

@@ -39,14 +39,16 @@ def add_patterns(stages: Iterable[Stage], states: States, block: Block) -> None:
 def call(stage: Stage, states: States, arguments: Sequence[Any]) -> tuple[Any, ...]:
     """Call a stage. It gives one result per variable that it writes; none if it has a `finish`."""
     if stage.state is not None:
-        arguments = [_state(stage, states), *arguments]
+        if stage not in states:
+            states[stage] = _guarded(stage, stage.state)
+        arguments = [states[stage], *arguments]
     results = _guarded(stage, stage.function, *arguments)
     return () if stage.finish else _one_each(stage, results)
 
 
 def finish(stage: Stage, states: States) -> tuple[Any, ...]:
     """The scores of a stage that has gathered them block by block."""
-    return _one_each(stage, _guarded(stage, stage.finish, _state(stage, states)))
+    return _one_each(stage, _guarded(stage, stage.finish, states[stage]))
 
 
 def shape_error(stage: Stage, variable: Variable, value: Any) -> PeaqxError:
@@ -60,12 +62,6 @@ def shape_error(stage: Stage, variable: Variable, value: Any) -> PeaqxError:
 def copied(states: States, stages: Iterable[Stage]) -> States:
     """The states of some stages, as copies that can go on by themselves."""
     return {stage: deepcopy(states[stage]) for stage in stages if stage in states}
-
-
-def _state(stage: Stage, states: States) -> Any:
-    if stage not in states:
-        states[stage] = _guarded(stage, stage.state)
-    return states[stage]
 
 
 def _guarded(stage: Stage, function: Callable[..., Any] | None, *arguments: Any) -> Any:

@@ -27,15 +27,13 @@ class SavedMapping:
     """What a mapping's file holds: a function from named measures to a grade.
 
     Attributes:
-        variable: The score that it gives.
-        grade: The name of the listeners' scale that it was fitted to.
+        variable: The score that it gives, on the listeners' scale that it was fitted to.
         inputs: The names of the measures that it reads, in the function's order.
         options: The root attribute `options` of the scores that it was fitted to.
         settings: For each input, all that its value depended on there.
     """
 
     variable: Variable
-    grade: str
     inputs: tuple[str, ...]
     function: Mapping
     options: dict[str, Any]
@@ -74,7 +72,7 @@ class SavedMapping:
     def to_json(self, record: dict[str, Any]) -> dict[str, Any]:
         """The file's content. `record` tells how the fit went, and is never read back."""
         head = {"format": FORMAT, "version": VERSION, "name": self.variable.name}
-        what = {"grade": self.grade, "mapping": self.function.kind, "inputs": list(self.inputs)}
+        what = {"grade": self.variable.scale, "mapping": self.function.kind, "inputs": self.inputs}
         scoring = {"options": self.options, "settings": self.settings}
         return head | what | record | {"parameters": self.function.to_json()} | scoring
 
@@ -136,4 +134,4 @@ def _from_json(content: Any) -> SavedMapping:
         raise PeaqxError("its options, and the settings of each input, must be values by name")
     function = mapping_from_json(content.get("mapping"), len(inputs), content.get("parameters"))
     variable = output_variable(name, grade, function.kind)
-    return SavedMapping(variable, grade, tuple(inputs), function, options, settings)
+    return SavedMapping(variable, tuple(inputs), function, options, settings)

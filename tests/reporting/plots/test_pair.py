@@ -16,7 +16,8 @@ NOISE = np.random.default_rng(0).normal(0, 0.01, len(TIME))
 
 
 def headline(reference, test):
-    figure = pair_figure(peaqx.score_pair(reference, test, 48_000, keep=KEEP, align=False))
+    scores = peaqx.score_pair(reference, test, 48_000, keep=KEEP, align=False)
+    figure = pair_figure(scores, scores, ["odg_basic"])
     figure.savefig(io.BytesIO(), dpi=30)
     return figure.get_suptitle()
 

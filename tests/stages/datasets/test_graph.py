@@ -2,11 +2,11 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from peaqx.stages.datasets.graph import chunk_sizes, sparse_chunk_shape
+from peaqx.stages.datasets.graph import sparse_chunk_shape
 
 
 def chunk_count(grid, shape):
-    return np.prod([len(chunk_sizes(*axis)) for axis in zip(grid, shape, strict=True)])
+    return np.ceil(np.divide(grid, shape)).prod()
 
 
 @given(st.sets(st.tuples(st.integers(0, 29), st.integers(0, 6), st.integers(0, 10))))
