@@ -14,7 +14,6 @@ from uuid import uuid4
 
 import dask.array as da
 import numpy as np
-from dask.array.core import normalize_chunks
 from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import Task, TaskRef
 
@@ -63,7 +62,7 @@ class ScoreGraph:
         else:
             sizes = [*self._score_chunk, *spec.shape]
             make = partial(self._score_tasks, spec)
-        chunks = normalize_chunks(tuple(sizes), (*self._grid, *spec.shape))
+        chunks = list(map(chunk_sizes, (*self._grid, *spec.shape), sizes))
         name = f"{spec.name}-{self._name}"
         layer = on_demand_layer(name, list(map(len, chunks)), partial(make, chunks))
         layers = {self._name: self._scoring, name: layer}
@@ -135,6 +134,12 @@ def _pattern_chunk(
 
 def _shape_of(key: ChunkKey, chunks: _ChunkSizes) -> tuple[int, ...]:
     return tuple(sizes[at] for sizes, at in zip(chunks, key[1:], strict=True))
+
+
+def chunk_sizes(length: int, size: int) -> tuple[int, ...]:
+    """Dask's chunks for an axis. All but the last are equal, as Zarr needs them."""
+    whole, rest = divmod(length, max(size, 1))
+    return (*[size] * whole, *[rest] * bool(rest)) or (0,)
 
 
 def sparse_chunk_shape(cells: Sequence[Sequence[int]], grid: Sequence[int]) -> tuple[int, ...]:
