@@ -2,7 +2,7 @@
 
 python benchmarks/pair.py REFERENCE.wav TEST.wav --peer COMMAND
 
-With glibc, set MALLOC_MMAP_THRESHOLD_ and MALLOC_TRIM_THRESHOLD_ as docs/speed.md describes.
+With glibc, MALLOC_MMAP_THRESHOLD_ and MALLOC_TRIM_THRESHOLD_ change the result: see docs/speed.md.
 """
 
 import argparse
