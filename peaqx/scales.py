@@ -30,7 +30,7 @@ SCALES = {
 """By the name of the column or variable that holds the grades."""
 
 GRADES = ("sdg", "mushra", "mos")
-"""The scales on which listeners grade, declared once for tables, stores, statistics and plots."""
+"""The scales on which a single pair is graded. CCR is not one, since it compares two tests."""
 
 GRADE_VARIABLES = frozenset(grade + suffix for grade in GRADES for suffix in ("", "_ci95"))
 """The names of mean grades, and of the half-widths of their 95 % intervals."""
